@@ -1,0 +1,187 @@
+"""Time pyqlspack beside statsmodels and geepack, from a DataFrame to coefficients and standard errors.
+
+Usage: python benchmarks/speed.py [SECTION ...]
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from panels import OUTCOMES, formula, panel
+from tabulate import tabulate
+
+from pyqlspack import Kronecker, QLSWarning, datasets, gee, qls
+
+ROWS = []
+
+
+def seconds(*jobs, repeats=5):
+    """Return each job's median time. The jobs take turns, so that a slow spell of the machine hits them all."""
+    times = np.empty((repeats, len(jobs)))
+    for turn in range(repeats):
+        for place, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            times[turn, place] = time.perf_counter() - start
+    return np.median(times, axis=0)
+
+
+def report(work, ours, other, name, most=None, speedup=None):
+    """Record our time against another's, with a target on the ratio: at `most`, or a `speedup` of at least."""
+    if speedup:
+        result, target, met = f"{other / ours:.0f}x faster", f"{speedup}x", other / ours >= speedup
+    else:
+        result, target, met = f"{ours / other:.2f}x", f"at most {most}x", ours / other <= most
+    ROWS.append([work, f"{ours:.3g}", f"{name}: {other:.3g}", result, target, "met" if met else "MISSED"])
+    print(*ROWS[-1], sep=" | ", file=sys.stderr)
+
+
+def fit(data, family="gaussian", correlation="ar1", method=qls, **options):
+    fitted = method(formula(family), data, "id", family, "time", correlation, **options)
+    return np.append(fitted.coef(), fitted.se())
+
+
+def agree(work, ours, theirs, tolerance):
+    worst = np.abs(ours / theirs - 1).max()
+    print(f"{work}: answers differ by at most {worst:.1e}", file=sys.stderr)
+    if not worst < tolerance:
+        raise SystemExit(f"{work}: the answers disagree")
+
+
+def geepack(data, family, corstr, std_err="san.se", repeats=3):
+    """Return geepack's time and answers, or None if it is not installed."""
+    script = Path(__file__).with_name("geepack.R")
+    check = ["Rscript", "-e", "library(geepack)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        print("geepack is not installed: skipped", file=sys.stderr)
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(f"{folder}/panel.csv", index=False)
+        command = ["Rscript", script, f"{folder}/panel.csv", formula(family), family, corstr, std_err, str(repeats)]
+        taken, *answers = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
+    # geeglm runs at its default threshold of 1e-4, which sets how closely the answers can agree.
+    agree(f"geepack {family} {corstr} {std_err}", fit(data, family, corstr, gee, std_err=std_err), answers, 1e-3)
+    return taken
+
+
+def against_regression():
+    import statsmodels.api as sm
+    import statsmodels.formula.api as smf
+
+    data = panel(100_000)
+    models = {
+        "gaussian": ("OLS", lambda: smf.ols(formula("gaussian"), data).fit()),
+        "binomial": ("GLM", lambda: smf.glm(formula("binomial"), data, family=sm.families.Binomial()).fit()),
+    }
+    structures = {"ar1": 1, "exchangeable": 1, "markov": 1, "tridiagonal": 1.5}
+    for family, (name, peer) in models.items():
+        agree(f"statsmodels {name}", fit(data, family, "independence")[:9], peer().params.to_numpy(), 1e-7)
+        theirs, *ours = seconds(lambda peer=peer: peer().bse, *(partial(fit, data, family, each) for each in structures))
+        for (structure, most), taken in zip(structures.items(), ours):
+            report(f"1,000,000 rows, {family}, {structure}", taken, theirs, f"statsmodels {name}", most)
+
+
+def against_geepack():
+    data = panel(10_000)
+    for family, speedup in zip(OUTCOMES, (40, 20)):
+        if theirs := geepack(data, family, "ar1"):
+            ours = seconds(partial(fit, data, family), repeats=9)[0]
+            report(f"100,000 rows, {family}, ar1", ours, theirs, "geepack", speedup=speedup)
+
+
+def iterated_jackknife():
+    data = panel(500)
+    if theirs := geepack(data, "binomial", "independence", "fij"):
+        ours = seconds(partial(fit, data, "binomial", "independence", gee, std_err="fij"))[0]
+        report("fij, 500 clusters, binomial, independence", ours, theirs, "geepack", speedup=15)
+    if theirs := geepack(data, "binomial", "ar1", "fij"):
+        ours = seconds(partial(fit, data, "binomial", "ar1", std_err="fij"))[0]
+        report("fij, 500 clusters, binomial, ar1", ours, theirs, "geepack", speedup=15)
+
+
+def corrected_errors():
+    data, kinds = panel(100_000), ("jack", "j1s", "md", "kc")
+    plain, *others = seconds(*(partial(fit, data, std_err=kind) for kind in ("san.se", *kinds)))
+    for kind, taken in zip(kinds, others):
+        report(f"1,000,000 rows, fit with {kind}", taken, plain, "with san.se", 2)
+
+
+def large_clusters():
+    small, large = panel(50_000), panel(20, 25_000)
+    for structure in ("ar1", "exchangeable", "markov", "tridiagonal"):
+        times = seconds(partial(fit, large, correlation=structure), partial(fit, small, correlation=structure))
+        report(f"20 clusters of 25,000, {structure}", *times, "clusters of 10", 2)
+
+
+def untidy_data():
+    data = panel(100_000)
+    gaps = np.random.default_rng(2).uniform(0.2, 1.8, (100_000, 10))
+    irregular = data.assign(time=gaps.cumsum(axis=1).ravel())
+    shuffled = data.assign(id="patient " + data["id"].astype(str)).sample(frac=1, random_state=3)
+    agree("shuffled rows", fit(shuffled, correlation="markov"), fit(data, correlation="markov"), 1e-9)
+    tidy, *others = seconds(*(partial(fit, each, correlation="markov") for each in (data, irregular, shuffled)))
+    for name, taken in zip(("every gap different", "shuffled, text ids"), others):
+        report(f"1,000,000 rows, markov, {name}", taken, tidy, "tidy", 2)
+
+
+def dense_structures():
+    data = panel(10_000)
+    data = data.assign(side=(data["time"] - 1) // 5, visit=(data["time"] - 1) % 5)
+    if theirs := geepack(data, "gaussian", "unstructured", repeats=1):
+        both = Kronecker(side="exchangeable", visit="ar1")
+        for name, structure in (("unstructured", "unstructured"), ("ex.fam", "ex.fam"), ("Kronecker", both)):
+            ours = seconds(partial(fit, data, correlation=structure))[0]
+            report(f"100,000 rows, {name}", ours, theirs, "geepack unstructured", speedup=10)
+
+
+def ten_million():
+    small, large = panel(100_000), panel(1_000_000)
+    report("10,000,000 rows, ar1", *seconds(partial(fit, large), partial(fit, small)), "1,000,000 rows", 12)
+    tracemalloc.start()
+    fit(large)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    report("10,000,000 rows, peak GB", peak / 1e9, len(large) * 9 * 8 / 1e9, "design matrix", 2.5)
+
+
+def small_fit():
+    rat = datasets.load("rat")
+    model = "bp ~ time + group2 + group3 + group4"
+    taken = seconds(lambda: qls(model, rat, "id", time="time", correlation="markov").se(), repeats=101)[0]
+    report("The rats, markov", taken, 0.015, "budget", 1)
+
+
+def import_time():
+    jobs = [partial(subprocess.run, [sys.executable, "-c", f"import {name}"]) for name in ("pyqlspack", "formulaic")]
+    report("import pyqlspack", *seconds(*jobs, repeats=15), "import formulaic", 1.2)
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        against_regression,
+        against_geepack,
+        iterated_jackknife,
+        corrected_errors,
+        large_clusters,
+        untidy_data,
+        dense_structures,
+        ten_million,
+        small_fit,
+        import_time,
+    )
+}
+
+if __name__ == "__main__":
+    # The simulated outcomes suit no one structure, and timing does not mind.
+    warnings.simplefilter("ignore", QLSWarning)
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()
+    print(tabulate(ROWS, ["Work", "Seconds", "Against", "Result", "Target", ""], "github", disable_numparse=True))

@@ -1,0 +1,52 @@
+"""Quasi-least squares and GEE regression for longitudinal and clustered data."""
+
+from . import datasets
+from ._api import gee, qls
+from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
+from ._families import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
+from ._results.comparison import compare
+from ._results.fit import Fit
+from ._structures.ar1 import AR1
+from ._structures.base import Structure
+from ._structures.exchangeable import Exchangeable
+from ._structures.familial import ExtendedFamilial, Familial
+from ._structures.fixed import Fixed, Independence
+from ._structures.kronecker import Kronecker
+from ._structures.markov import Markov
+from ._structures.toeplitz import Toeplitz
+from ._structures.tridiagonal import Tridiagonal
+from ._structures.unstructured import Unstructured
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AR1",
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Exchangeable",
+    "ExtendedFamilial",
+    "Familial",
+    "Fit",
+    "Fixed",
+    "Gamma",
+    "Independence",
+    "Kronecker",
+    "Markov",
+    "PrenticeWarning",
+    "QLSError",
+    "QLSWarning",
+    "Structure",
+    "Toeplitz",
+    "Tridiagonal",
+    "Unstructured",
+    "binomial",
+    "compare",
+    "datasets",
+    "gaussian",
+    "gee",
+    "inverse_gaussian",
+    "negative_binomial",
+    "poisson",
+    "qls",
+]

@@ -1,0 +1,1 @@
+"""From a user's frame and arguments to blocks of whole clusters."""

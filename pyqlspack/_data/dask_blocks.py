@@ -1,0 +1,72 @@
+"""The seam for sums over blocks, on Dask: blocks stay on the workers, and only the sums come back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, TypeVar
+
+import dask
+import numpy as np
+from dask.sizeof import sizeof
+
+from .._blocks import Blocks, LocalBlocks
+from .._sums import add
+
+B = TypeVar("B")
+T = TypeVar("T")
+
+_FAN_IN = 16
+
+
+@sizeof.register(LocalBlocks)  # type: ignore[untyped-decorator]
+def _size(part: LocalBlocks[Any]) -> int:
+    """Tell the workers how much they hold, so that they spill to disk in time."""
+    return _bytes(part.items, set())
+
+
+def _bytes(held: Any, seen: set[int]) -> int:
+    if id(held) in seen:
+        return 0
+    seen.add(id(held))
+    if isinstance(held, np.ndarray):
+        return held.nbytes
+    members = held if isinstance(held, list | tuple) else getattr(held, "__dict__", {}).values()
+    return 64 + sum(_bytes(member, seen) for member in members)
+
+
+class Task:
+    """Keeps Dask from looking inside a function's arguments for keys and collections."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+def each(function: Callable[..., Any], name: str, *columns: Sequence[Any]) -> list[Any]:
+    """Return a delayed call of the function for each set of arguments."""
+    task = dask.delayed(Task(function), name=f"pyqlspack-{name}", pure=False)  # type: ignore[attr-defined]
+    return [task(*arguments) for arguments in zip(*columns)]
+
+
+def add_up(shares: list[Any]) -> Any:
+    """Add delayed results in their order, on the workers."""
+    while len(shares) > 1:
+        groups = [shares[start : start + _FAN_IN] for start in range(0, len(shares), _FAN_IN)]
+        shares = each(lambda group: reduce(add, group), "add", groups)
+    return shares[0].compute()
+
+
+class DaskBlocks(Blocks[B]):
+    """Each part is one partition's LocalBlocks."""
+
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self.parts = dask.persist(*parts)  # type: ignore[attr-defined]
+
+    def sum(self, function: Callable[[B], T]) -> T:
+        return add_up(each(lambda part: part.sum(function), "sum", self.parts))
+
+    def map(self, function: Callable[[B], T]) -> DaskBlocks[T]:
+        return DaskBlocks(each(lambda part: part.map(function), "map", self.parts))

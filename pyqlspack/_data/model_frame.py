@@ -1,0 +1,190 @@
+"""A request evaluated on a frame, or on one partition of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._clusters import Clusters
+from .._errors import DataWarning, QLSError
+from .._estimation.basis import Basis
+from .._estimation.block import Block
+from .._formula.coding import Kind
+from .._formula.columns import read_column
+from .._formula.design import Design
+from .._formula.environment import columns_named
+from .._formula.evaluator import Evaluator, blaming
+from .._formula.memory import Unlearnt
+from .._formula.tree import Node
+from .._formula.values import Value, numbers
+from .._structures.survey import Axis, Need
+from .._sums import First
+from .._types import Array
+from .axes import read_axis
+from .frames import read_vector
+from .ordering import arrange, number_clusters
+from .request import Request
+from .response import count_trials, read_response
+from .screening import Account, read_subset, screen
+
+_SAMPLE = 64
+
+
+@dataclass(frozen=True)
+class Description:
+    """What holds for all the rows. `labels` are those of a response with two; the second is the event."""
+
+    design: Design
+    account: Account
+    axes: tuple[Axis, ...]
+    basis: Basis
+    labels: tuple[str, ...]
+    is_binary: bool
+    notices: list[DataWarning]
+
+
+def together(steps: Iterable[Callable[[], Any]]) -> list[Any]:
+    """Take independent steps, so that all the totals they lack are asked for in one round."""
+    results, shares = [], {}
+    for step in steps:
+        try:
+            results.append(step())
+        except Unlearnt as unlearnt:
+            shares.update(unlearnt.shares)
+    if shares:
+        raise Unlearnt(shares)
+    return results
+
+
+class ModelFrame:
+    """As in R, variables are evaluated on all rows, and rows are dropped afterwards."""
+
+    def __init__(self, request: Request, frame: pd.DataFrame, state: dict[Hashable, Any], is_part: bool) -> None:
+        self.request, self.frame = request, frame
+        self.evaluator = Evaluator(frame, request.environment, state, is_part=is_part)
+        terms = request.terms
+        nodes = [terms.response, *terms.variables]
+        steps = [partial(self.evaluator.variable, node) for node in nodes]
+        found = together(steps + [partial(self._read_extra, name) for name in request.extras])
+        self.values, extras = found[1 : len(nodes)], dict(zip(request.extras, found[len(nodes) :]))
+        self.ids = [read_vector("id", given, frame) for given in request.ids]
+        axes = [self._read_ordering(given, need) for given, need in request.axes]
+        chosen = read_subset(extras.pop("subset", None), len(frame))
+        for name in extras:
+            with blaming(name):
+                extras[name] = numbers(extras[name])
+
+        screened: dict[str, Any] = {name: value for name, _, value, _ in axes}
+        if request.time is not None and not any(given is request.time for given, _ in request.axes):
+            screened[_name(request.time, "time")] = read_vector("time", request.time, frame)
+        screened |= {_name(given, f"id{k or ''}"): each for k, (given, each) in enumerate(zip(request.ids, self.ids))}
+        screened |= {_name(request.extras[name], f"{name}="): value for name, value in extras.items()}
+        self._nodes = {str(node): node for node in nodes}
+        screened |= {str(node): value for node, value in zip(nodes, found)}
+        weights = [each for each in (extras.get("weights"), count_trials(found[0], request.family)) if each is not None]
+        used, account = screen(screened, chosen, weights, self._sources_missing)
+        self.rows: Any = slice(None) if account.used == len(frame) else np.flatnonzero(used)
+        self.n_rows = account.used
+
+        memory = self.evaluator.memory
+        self.account, self.kinds, *ordering = together(
+            [
+                lambda: memory("rows").total("account", lambda: account),
+                lambda: memory("rows").total("kinds", self._find_kinds),
+                *(partial(read_axis, *axis, memory(f"axis {axis[0]}")) for axis in axes),
+            ]
+        )
+        self.ordering = [each for each in ordering if each is not None]
+        self.notices = self.account.check(request.omits_missing)
+        with np.errstate(all="ignore"):
+            self.response = read_response(terms.response, found[0], request.family, self.rows, memory("response"))
+        if "weights" in extras and (least := extras["weights"][self.rows].min(initial=0)) < 0:
+            raise QLSError(f"The weights have the negative value {least:g}. Use 0 to leave out a row.")
+        self.weights = reduce(np.multiply, weights) if weights else None
+        self.offset = total_offset(request, dict(enumerate(self.values)), extras.get("offset"))
+
+    def _read_extra(self, name: str) -> Value:
+        given = self.request.extras[name]
+        if isinstance(given, Node):
+            return self.evaluator.variable(given)
+        column = read_vector(name, given, self.frame)
+        with blaming(name):
+            return read_column(column)
+
+    def _read_ordering(self, given: Any, need: Need) -> tuple[str, pd.Series, Value, Need]:
+        name, column = _name(given, "time"), read_vector("time", given, self.frame)
+        with blaming(name):
+            return name, column, read_column(column), need
+
+    def _sources_missing(self, name: str) -> Array:
+        columns = columns_named(self._nodes[name], self.frame.columns) if name in self._nodes else []
+        return self.frame[columns].isna().any(axis=1).to_numpy() if columns else np.ones(len(self.frame), dtype=bool)
+
+    def _find_kinds(self) -> dict[int, Kind]:
+        return {variable: Kind.of(self.values[variable], self.rows) for variable in self.request.used_variables}
+
+    @property
+    def places(self) -> Array:
+        return np.arange(len(self.frame)) if isinstance(self.rows, slice) else self.rows
+
+    def describe(self) -> Description:
+        design, response, memory = Design(self.request.terms, self.kinds), self.response, self.evaluator.memory("rows")
+
+        def sample() -> First[Array] | None:
+            rows = self.places[:: 1 + self.n_rows // _SAMPLE]
+            return (
+                First(design.build(design.conform(dict(enumerate(self.values)), self.rows), rows))
+                if len(rows)
+                else None
+            )
+
+        def count_fractions() -> int:
+            if not self.request.family.counts_successes:
+                return 1
+            y = response.y[self.rows]
+            several = 0 if response.trials is None else np.count_nonzero(response.trials[self.rows] != 1)
+            return int(np.count_nonzero((y != 0) & (y != 1)) + several)
+
+        found, fractions = together(
+            [lambda: memory.total("sample", sample), lambda: memory.total("y", count_fractions)]
+        )
+        basis = Basis.centred_on(found.value, self.request.terms.has_intercept)
+        axes = tuple(axis for axis, _ in self.ordering)
+        return Description(
+            design, self.account, axes, basis, response.labels, not fractions, self.notices + design.notices
+        )
+
+    def clustered(self, design: Design, basis: Basis) -> Block:
+        """Return the rows used as one block of clusters in order."""
+        coordinates = np.array([values[self.rows] for _, values in self.ordering]).reshape(-1, self.n_rows)
+        clusters, order = arrange(*number_clusters(self.ids, self.rows), coordinates)
+        places = self.places if order is None else order if isinstance(self.rows, slice) else self.rows[order]
+        return self._block(design, basis, clusters, places)
+
+    def unclustered(self, design: Design, basis: Basis) -> Block:
+        """Return the rows used in their own order, for work that goes row by row."""
+        one = Clusters(np.array([self.n_rows]), np.zeros(1), np.empty((0, self.n_rows)))
+        return self._block(design, basis, one, self.places)
+
+    def _block(self, design: Design, basis: Basis, clusters: Clusters, places: Array) -> Block:
+        x = design.build(design.conform(dict(enumerate(self.values)), self.rows), places, basis.apply)
+        root_weights = None if self.weights is None else np.sqrt(self.weights.take(places))
+        offset = None if self.offset is None else self.offset.take(places)
+        return Block(clusters, x, self.response.y.take(places), root_weights, offset, places)
+
+
+def total_offset(request: Request, values: dict[int, Value], argument: Array | None) -> Array | None:
+    offsets = [] if argument is None else [argument]
+    for variable in request.terms.offsets:
+        with blaming(request.terms.variables[variable]):
+            offsets.append(numbers(values[variable]))
+    return reduce(np.add, offsets) if offsets else None
+
+
+def _name(given: Any, argument: str) -> str:
+    return str(given) if isinstance(given, str | Node) else argument

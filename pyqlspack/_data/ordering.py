@@ -1,0 +1,74 @@
+"""Putting rows in order: clusters by size, and each cluster's rows by their coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._clusters import Clusters
+from .._types import Array
+
+
+def number_clusters(ids: Sequence[pd.Series], rows: Array | slice) -> tuple[Array, Array]:
+    """Return each row's cluster, numbered in order of first appearance, and the clusters' labels."""
+    columns = [column.array[rows] for column in ids]
+    if len(columns) > 1:
+        codes, combined = np.zeros(len(columns[0]), dtype=np.intp), None
+        for column in columns:
+            own, distinct = pd.factorize(column)
+            codes, combined = pd.factorize(codes * len(distinct) + own)
+        examples = np.empty(len(combined), dtype=np.intp)  # type: ignore[arg-type]
+        examples[codes] = np.arange(len(codes))
+        return codes, pd.MultiIndex.from_arrays([column[examples] for column in columns]).to_numpy()
+    if isinstance(ids[0].dtype, np.dtype) and ids[0].dtype.kind in "iuf":
+        values = np.asarray(columns[0])
+        if (values[1:] >= values[:-1]).all():
+            starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+            return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values))), values[starts]
+    codes, distinct = pd.factorize(columns[0])
+    return codes, np.asarray(distinct, dtype=object if ids[0].dtype.kind in "Mm" else None)
+
+
+def arrange(codes: Array, labels: Array, coordinates: Array) -> tuple[Clusters, Array | None]:
+    """Return the layout, and the order of rows that gives it, or None if they have it. Ties keep their order."""
+    sizes = np.bincount(codes)
+    by_size = np.argsort(sizes, kind="stable")
+    if _are_sorted(codes, coordinates):
+        given = Clusters(sizes, labels, coordinates)
+        if (sizes[1:] >= sizes[:-1]).all():
+            return given, None
+        order = given.rows_of(by_size)
+    else:
+        ranks = np.empty_like(by_size)
+        ranks[by_size] = np.arange(len(sizes))
+        order = _sort(ranks.take(codes), len(sizes), coordinates)
+    return Clusters(sizes[by_size], labels[by_size], coordinates.take(order, axis=1)), order
+
+
+def _are_sorted(codes: Array, coordinates: Array) -> bool:
+    tied = np.ones(len(codes) - 1, dtype=bool)
+    for key in (codes, *coordinates):
+        if (tied & (key[1:] < key[:-1])).any():
+            return False
+        tied &= key[1:] == key[:-1]
+    return True
+
+
+def _sort(clusters: Array, n_clusters: int, coordinates: Array) -> Array:
+    """Pack cluster, ranks and row into one integer where they fit, since sorting plain integers is far quicker."""
+    row_bits = len(clusters).bit_length()
+    key, span = clusters.astype(np.int64), n_clusters
+    for values in coordinates:
+        ranks, distinct = pd.factorize(values, sort=True)
+        span *= len(distinct)
+        if span.bit_length() + row_bits > 63:
+            return np.lexsort((*coordinates[::-1], clusters))
+        key *= len(distinct)
+        key += ranks
+    key <<= row_bits
+    key |= np.arange(len(key))
+    key.sort()
+    key &= (1 << row_bits) - 1
+    return key

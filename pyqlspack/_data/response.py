@@ -1,0 +1,67 @@
+"""The response as numbers in the family's range."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import QLSError, listing
+from .._families import Family
+from .._formula.memory import Memory
+from .._formula.tree import Node
+from .._formula.values import Factor, Matrix, Value, numbers
+from .._types import Array
+
+
+class Response(NamedTuple):
+    """`trials` come from cbind(successes, failures), and `labels` from a response of two labels."""
+
+    y: Array
+    trials: Array | None = None
+    labels: tuple[str, ...] = ()
+
+
+def count_trials(value: Value, family: Family) -> Array | None:
+    is_pair = isinstance(value, Matrix) and len(value.names) == 2 and family.counts_successes
+    return value.values.sum(axis=0) if is_pair else None
+
+
+def read_response(node: Node, value: Value, family: Family, rows: Any, memory: Memory) -> Response:
+    """Read all rows, checking the `rows` that will be used."""
+    if isinstance(value, Factor):
+        return _read_labels(node, value, family, memory.levels(value, rows))
+    trials = count_trials(value, family)
+    if trials is not None:
+        if (value.values[:, rows] < 0).any():
+            raise QLSError(f"The response {node} has a negative count. Write cbind(successes, trials - successes).")
+        return Response(value.values[0] / trials, trials)
+    if isinstance(value, Matrix) and len(value.names) > 1:
+        raise QLSError(f'The response {node} has several columns. Only family="binomial" takes two, from cbind().')
+    y = numbers(value)
+    low, high = family.means
+    for extreme in (y[rows].min(initial=np.inf), y[rows].max(initial=-np.inf)):
+        if np.isfinite(extreme) and not (low <= extreme <= high if family.closed else low < extreme < high):
+            allowed = "from 0 to 1" if high == 1 else "from 0 up" if family.closed else "above 0"
+            mend = "Recode it as 0 and 1, or use cbind(successes, failures)" if high == 1 else "Check those rows"
+            raise QLSError(
+                f"The response {node} has the value {extreme:g}, but the {family.name} family takes values "
+                f"{allowed}. {mend}, or choose another family."
+            )
+    return Response(y)
+
+
+def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -> Response:
+    if not family.counts_successes:
+        odd = [level for level in levels if not level.lstrip("-").replace(".", "", 1).isdigit()]
+        raise QLSError(
+            f"The response {node} is text or a factor, with values such as {listing(odd or levels, 3)}. "
+            "Convert it with pd.to_numeric, or read the file with decimal= or na_values=. "
+            'Two labels suit family="binomial".'
+        )
+    if len(levels) != 2:
+        raise QLSError(
+            f"A binary response needs two labels, and {node} has {len(levels)} in the rows used: {listing(levels)}. "
+            f'Recode it, or name the event, as in I({node} == "{levels[-1]}").'
+        )
+    return Response(value.recode(levels).by_level([0.0, 1.0]), labels=tuple(levels))

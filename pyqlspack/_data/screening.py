@@ -1,0 +1,88 @@
+"""Which rows are used, and an account of those that are not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataWarning, QLSError, count, listing
+from .._formula.values import Factor, Logical, Matrix, Value, missing, numbers
+from .._types import Array
+
+
+class Account(NamedTuple):
+    """Counts of rows. `gaps` are the missing values by variable; `undefined`, those that a formula's call made."""
+
+    given: int
+    outside_subset: int
+    incomplete: int
+    weightless: int
+    gaps: dict[str, int]
+    undefined: dict[str, int]
+
+    @property
+    def used(self) -> int:
+        return self.given - self.outside_subset - self.incomplete - self.weightless
+
+    def reasons(self) -> list[str]:
+        counts = {
+            "outside the subset": self.outside_subset,
+            f"with missing values (in {listing(self.gaps)})": self.incomplete,
+            "with zero weight": self.weightless,
+        }
+        return [f"{count(rows, 'row')} {reason}" for reason, rows in counts.items() if rows]
+
+    def check(self, omits_missing: bool) -> list[DataWarning]:
+        if self.incomplete and not omits_missing:
+            raise QLSError(
+                f'na_action="fail", and the data have {count(self.incomplete, "row")} with missing values, in '
+                f'{listing(self.gaps)}. Fill them, or use na_action="omit".'
+            )
+        if not self.used:
+            raise QLSError(f"No rows are left to fit: the data have {' and '.join(self.reasons()) or 'none'}.")
+        return [
+            DataWarning(f"{name} is undefined in {count(rows, 'row')} whose columns are not missing; they are dropped.")
+            for name, rows in self.undefined.items()
+        ]
+
+
+def read_subset(value: Value | None, rows: int) -> Array:
+    if value is None:
+        return np.ones(rows, dtype=bool)
+    flags = None if isinstance(value, Factor | Matrix) else numbers(value)
+    if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
+        raise QLSError('subset must be True or False for each row, as in subset=data["x"] > 0 or subset="x > 0".')
+    return flags == 1
+
+
+def screen(
+    values: Mapping[str, Value | pd.Series], chosen: Array, weights: list[Array], sources: Callable[[str], Any]
+) -> tuple[Array, Account]:
+    """Mask the rows by position. `sources(name)` marks the rows in which a variable's own columns are missing."""
+    complete, gaps, undefined, doubtful = chosen.copy(), {}, {}, []
+    for name, value in values.items():
+        floats = value.values if isinstance(value, Logical | Matrix) else value
+        if isinstance(floats, np.ndarray):
+            if floats.dtype.kind != "f" or np.isfinite(floats).all():
+                continue
+            doubtful.append((name, floats))
+        absent = (value.isna().to_numpy() if isinstance(value, pd.Series) else missing(value)) & chosen
+        if absent.any():
+            complete &= ~absent
+            gaps[name] = int(absent.sum())
+            if (made := int((absent & ~sources(name)).sum())) > 0:
+                undefined[name] = made
+    used = complete.copy()
+    for each in weights:
+        used &= each != 0
+    for name, floats in doubtful:
+        if np.isinf(floats[..., used]).any():
+            raise QLSError(
+                f"{name} has infinite values, as from log(0) or a division by 0. "
+                "Use another transformation, or leave out those rows with subset=."
+            )
+    given, inside, whole, left = len(chosen), *(int(np.count_nonzero(mask)) for mask in (chosen, complete, used))
+    return used, Account(given, given - inside, inside - whole, whole - left, gaps, undefined)

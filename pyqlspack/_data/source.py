@@ -1,0 +1,87 @@
+"""The data of a fit: in memory here, and on Dask in `partitioned`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._blocks import Blocks, LocalBlocks
+from .._estimation.basis import Basis
+from .._estimation.block import Block
+from .._types import Array
+from .frames import check_alignment, with_index_columns
+from .model_frame import Description, ModelFrame
+from .request import Request
+
+T = TypeVar("T")
+
+#: Gives (columns, rows) of values for a block.
+RowFunction = Callable[[Block], Array]
+
+
+class Source(ABC):
+    in_memory: bool
+    request: Request
+    description: Description
+    #: What the formula's transforms learnt.
+    state: dict[Hashable, Any]
+
+    @abstractmethod
+    def blocks(self, basis: Basis) -> Blocks[Block]:
+        """Build the blocks."""
+
+    @abstractmethod
+    def by_row(self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str]) -> Any:
+        """Return a frame of the function's values in the user's row order, on the user's index."""
+
+    @abstractmethod
+    def row_labels(self, places: Array) -> Any:
+        """Return what the user calls the rows at these places."""
+
+    @abstractmethod
+    def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
+        """Add a function over matching pieces of two results of `by_row`; None if the pieces do not match."""
+
+    def release(self) -> None:  # noqa: B027
+        """Let go of what only `blocks` needed."""
+
+
+class MemorySource(Source):
+    in_memory = True
+
+    def __init__(self, request: Request, frame: pd.DataFrame) -> None:
+        self.request, self.state, self.index = request, {}, frame.index
+        frame = with_index_columns(frame, request.columns([*frame.columns, *filter(None, frame.index.names)]))
+        self._rows: ModelFrame | None = ModelFrame(request, frame, self.state, is_part=False)
+        description = self._rows.describe()
+        vectors = [*(("id", given) for given in request.ids), ("time", request.time), *request.extras.items()]
+        doubts = [notice for name, given in vectors for notice in check_alignment(name, given, frame)]
+        self.description = replace(description, notices=description.notices + doubts)
+
+    def blocks(self, basis: Basis) -> LocalBlocks[Block]:
+        assert self._rows is not None
+        return LocalBlocks(self._rows.clustered(self.description.design, basis).split())
+
+    def release(self) -> None:
+        self._rows = None
+
+    def by_row(self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str]) -> pd.DataFrame:
+        values, used = np.empty((len(names), len(self.index))), np.zeros(len(self.index), dtype=bool)
+
+        def fill(block: Block) -> None:
+            values[:, block.places], used[block.places] = function(block), True
+
+        blocks.sum(fill)
+        frame = pd.DataFrame(values.T, index=self.index, columns=names, copy=False)
+        return frame if used.all() else frame.iloc[np.flatnonzero(used)]
+
+    def row_labels(self, places: Array) -> Any:
+        return self.index[places].to_flat_index()
+
+    def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
+        return function(left, right) if isinstance(right, pd.DataFrame) else None

@@ -1,0 +1,1 @@
+"""R's syntax, functions and names, on formulaic."""

@@ -1,0 +1,129 @@
+"""The design matrix: R's names and order, materialised by formulaic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.materializers import PandasMaterializer
+from formulaic.parser.types import Factor as Symbol
+from formulaic.parser.types import Term
+
+from .._errors import DataWarning, QLSError, listing
+from .._types import Array
+from .coding import Coding, Kind, choose_contrasts, code_variable
+from .evaluator import blaming
+from .terms import MOST_COLUMNS, Terms
+from .text_checks import check_text
+from .tree import Name
+from .values import Value, take
+
+# Entries materialised at once: enough to hide formulaic's cost per call, and little beside the whole.
+_ENTRIES = 2**20
+
+
+class _Materialiser(PandasMaterializer):  # type: ignore[misc]
+    """Multiplies out the terms of variables that are already coded, into the array `out`."""
+
+    @PandasMaterializer.override  # type: ignore[untyped-decorator]
+    def _init(self) -> None:
+        """Keep the data as a dict: a frame would copy them."""
+
+    @PandasMaterializer.override  # type: ignore[untyped-decorator]
+    def _combine_columns(self, cols: Sequence[tuple[str, Any]], spec: ModelSpec, drop_rows: Sequence[int]) -> Any:
+        for row, (_, values) in zip(self.params["out"], cols, strict=True):
+            row[...] = values
+        return self.params["out"]
+
+
+class Design:
+    """What was learnt of a formula's right side: enough to build the same columns from any rows."""
+
+    def __init__(self, terms: Terms, kinds: Mapping[int, Kind]) -> None:
+        self.terms = terms
+        self.notices: list[DataWarning] = []
+        levels = {variable: self._read_levels(variable, kind) for variable, kind in kinds.items()}
+        self.parts = choose_contrasts(terms, {variable for variable in kinds if levels[variable]})
+        self._refuse_wide({variable: len(levels[variable] or kind.columns) for variable, kind in kinds.items()})
+        self.codings: dict[tuple[int, bool], Coding] = {}
+        for variable, contrasts in dict.fromkeys(part for parts in self.parts for part in parts):
+            with blaming(terms.variables[variable]):
+                self.codings[variable, contrasts] = code_variable(kinds[variable], levels[variable], contrasts)
+        self.names = ["(Intercept)"] * terms.has_intercept
+        #: The columns of each term.
+        self.spans: list[range] = []
+        for parts in self.parts:
+            pieces = [
+                [f"{terms.variables[part[0]]}{suffix}" for suffix in self.codings[part].suffixes] for part in parts
+            ]
+            before = len(self.names)
+            self.names += [":".join(reversed(names)) for names in product(*reversed(pieces))]
+            self.spans.append(range(before, len(self.names)))
+
+    def _read_levels(self, variable: int, kind: Kind) -> list[str] | None:
+        if kind.levels is None:
+            return None
+        node, levels = self.terms.variables[variable], kind.levels.in_order(keep_unused=False)
+        if kind.levels.sorting == "text" and (isinstance(node, Name) or str(node).startswith("Q(")):
+            self.notices += check_text(str(node), levels)
+        if len(levels) < 2:
+            raise QLSError(f"{node} has only the level {listing(levels)} in the rows used. Remove it from the formula.")
+        return levels
+
+    def _refuse_wide(self, widths: Mapping[int, int]) -> None:
+        counts = [math.prod(widths[variable] - contrasts for variable, contrasts in parts) for parts in self.parts]
+        if sum(counts) + self.terms.has_intercept > MOST_COLUMNS:
+            widest = self.terms.label(self.terms.terms[counts.index(max(counts))])
+            raise QLSError(
+                f"The formula gives {sum(counts) + self.terms.has_intercept:,} columns, {max(counts):,} of them from "
+                f"{widest}, and the limit is {MOST_COLUMNS:,}. Merge levels or drop terms; clusters belong in id=."
+            )
+
+    @property
+    def single_variables(self) -> Array:
+        """Whether each column comes from a term of one variable."""
+        single = np.zeros(len(self.names), dtype=bool)
+        for parts, span in zip(self.parts, self.spans):
+            single[span] = len(parts) == 1
+        return single
+
+    def conform(self, values: Mapping[int, Value], rows: Any) -> dict[int, Array]:
+        """Match evaluated variables to what was learnt of them, checking the rows that will be used."""
+        conformed = {}
+        for variable, coding in {part[0]: coding for part, coding in self.codings.items()}.items():
+            with blaming(self.terms.variables[variable]):
+                conformed[variable] = coding.conform(values[variable], rows)
+        return conformed
+
+    def build(
+        self, conformed: Mapping[int, Array], rows: Array, finish: Callable[[Array], Array] | None = None
+    ) -> Array:
+        """Return the given rows as (columns, rows). `finish` may restate each piece as it is made."""
+        x = np.empty((len(self.names), len(rows)))
+        keys = {part: f"v{place}" for place, part in enumerate(self.codings)}
+        terms = [Term([Symbol(keys[part], eval_method="lookup") for part in parts]) for parts in self.parts]
+        spec = ModelSpec(
+            SimpleFormula(terms, _ordering="none"), ensure_full_rank=False, na_action="ignore", output="numpy"
+        )
+
+        step, first = max(1, _ENTRIES // len(x)), int(self.terms.has_intercept)
+        x[:first] = 1
+        for start in range(0, len(rows), step):
+            out, chosen = x[:, start : start + step], rows[start : start + step]
+            is_run = chosen[-1] - chosen[0] == len(chosen) - 1 and (chosen[1:] > chosen[:-1]).all()
+            taken = {
+                k: take(each, slice(chosen[0], chosen[-1] + 1) if is_run else chosen) for k, each in conformed.items()
+            }
+            data = {keys[part]: _named(coding.columns(taken[part[0]])) for part, coding in self.codings.items()}
+            _Materialiser(data, out=out[first:]).get_model_matrix(spec.update(encoder_state={}))
+            if finish is not None and (finished := finish(out)) is not out:
+                out[...] = finished
+        return x
+
+
+def _named(columns: Array) -> Any:
+    return columns[0] if len(columns) == 1 else dict(enumerate(columns))

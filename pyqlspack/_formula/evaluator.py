@@ -1,0 +1,233 @@
+"""Evaluating an R expression on a frame."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from functools import cache, reduce
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import QLSError, listing, suggest
+from .columns import from_python, plain, read_column, to_python
+from .contrasts import KINDS
+from .environment import Environment, hides_builtin, stems
+from .foreign import call_foreign
+from .functions import FUNCTIONS, summaries
+from .memory import Memory, Unlearnt
+from .operators import binary, unary
+from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
+from .values import Value, factor_of, length
+
+_MAKE_FACTORS = ("factor", "as.factor", "ordered", "as.ordered", "C", "as.character")
+
+
+class _UnknownName(QLSError):
+    """Its message stands alone."""
+
+
+@contextmanager
+def blaming(subject: object) -> Iterator[None]:
+    """Turn any failure into a QLSError that names the expression."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (Unlearnt, MemoryError):
+        raise
+    except _UnknownName as error:
+        raise QLSError(str(error)) from None
+    except QLSError as error:
+        raise QLSError(f"Cannot use {subject}: {error}") from None
+    except Exception as error:
+        raise QLSError(f"Cannot evaluate {subject}: {type(error).__name__}: {error}") from error
+
+
+def unknown_column(name: object, columns: Any) -> QLSError:
+    return _UnknownName(f"Unknown column {name!r}.{suggest(name, columns)} The data have {listing(columns, 12)}.")
+
+
+def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
+    if name not in frame.columns:
+        raise unknown_column(name, frame.columns)
+    column = frame[name]
+    if isinstance(column, pd.DataFrame):
+        raise _UnknownName(f"The data have more than one column named {name!r}. Rename or drop the others.")
+    return column
+
+
+@cache
+def _keeps_state(name: str) -> bool:
+    return "memory" in inspect.signature(FUNCTIONS[name]).parameters
+
+
+class Evaluator:
+    """`is_part` marks one partition of the training data, and `is_new` data to predict for."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        environment: Environment,
+        state: dict[Hashable, Any],
+        *,
+        is_part: bool = False,
+        is_new: bool = False,
+    ) -> None:
+        self.frame, self.environment, self.state = frame, environment, state
+        self.is_part, self.is_new = is_part, is_new
+        self._columns: dict[str, Value] = {}
+
+    def memory(self, owner: object) -> Memory:
+        return Memory(self.state, str(owner), self.is_part)
+
+    def variable(self, node: Node) -> Value:
+        """Evaluate an expression that must give a value for each row."""
+        with blaming(node):
+            value = self._evaluate(node)
+        if length(value) is None and isinstance(node, Name):
+            raise QLSError(str(unknown_column(node.name, self.frame.columns)))
+        if length(value) != len(self.frame):
+            raise QLSError(
+                f"{node} has length {length(value) or 1:,}, but the data have {len(self.frame):,} rows. "
+                "Give one value for each row."
+            )
+        return value
+
+    def _evaluate(self, node: Node) -> Value:
+        match node:
+            case Constant(value):
+                return value
+            case Group(inner):
+                return self._evaluate(inner)
+            case Unary(sign, operand):
+                return _unwrap(unary(sign, self._evaluate(operand)))
+            case Chain(first, rest):
+                start = self._evaluate(first)
+                return reduce(lambda left, step: _unwrap(binary(step[0], left, self._evaluate(step[1]))), rest, start)
+            case Items(items):
+                return from_python([self._python(item) for item in items])
+            case Name(name) | Call(Name("Q"), ((_, Constant(str(name))),)) if name in self.frame.columns:
+                if name not in self._columns:
+                    self._columns[name] = read_column(column_of(self.frame, name))
+                return self._columns[name]
+            case Call(Name("Q"), ((_, Constant(name)),)):
+                raise unknown_column(name, self.frame.columns)
+            case Call():
+                return _unwrap(self._call(node))
+        value = from_python(self._python(node))
+        if (length(value) or 0) > 1 and not self._varies(node):
+            self._check_outside_vector(node, length(value))
+        return value
+
+    def _check_outside_vector(self, node: Node, size: int | None) -> None:
+        """A caller's vector with a value for each training row says nothing of other rows."""
+        key = (str(node), "by row")
+        if not self.is_part and self.state.setdefault(key, size == len(self.frame)) and self.is_new:
+            raise QLSError(f"{node} came from outside the data. Make it a column, of the new data too.")
+
+    def _python(self, node: Node) -> Any:
+        """Evaluate to what Python code would see."""
+        match node:
+            case Name(name):
+                return self._look_up(name)
+            case Items(items):
+                return [self._python(item) for item in items]
+            case Member(owner, "$", name):
+                return self._python(owner)[name]
+            case Member(owner, ".", name):
+                return attrgetter(name)(self._python(owner))
+            case Member(_, _, name):
+                return self._look_up(name)
+            case Subscript(owner, index):
+                target, key = self._python(owner), self._python(index)
+                if isinstance(key, int) and not isinstance(target, dict):
+                    raise QLSError(
+                        "R counts from 1 and Python from 0, so a numbered element is unclear. Name it first."
+                    )
+                return target[key]
+        return to_python(self._evaluate(node), len(self.frame))
+
+    def _look_up(self, name: str) -> Any:
+        for stem in stems(name):
+            if stem in self.frame.columns:
+                found = plain(column_of(self.frame, stem)).reset_index(drop=True).copy()
+            elif stem == name and name in FUNCTIONS and name not in self.environment:
+                return FUNCTIONS[name]
+            elif stem in self.environment:
+                found = self.environment[stem]
+            else:
+                continue
+            try:
+                return found if stem == name else attrgetter(name[len(stem) + 1 :])(found)
+            except AttributeError:
+                break
+        raise unknown_column(name, self.frame.columns)
+
+    def _varies(self, node: Node) -> bool:
+        """Say whether an expression has a value for each row of the frame, as opposed to one for them all."""
+        match node:
+            case Name(name):
+                return any(stem in self.frame.columns for stem in stems(name))
+            case Call() if node.name == "Q" or node.name in summaries.FUNCTIONS:
+                return node.name == "Q"
+            case Call(_, arguments) if node.name in FUNCTIONS:
+                return any(self._varies(argument) for _, argument in arguments)
+        return any(map(self._varies, node.children))
+
+    def _call(self, node: Call) -> Value:
+        name = node.name or ""
+        if name in FUNCTIONS and not (name in self.environment and hides_builtin(self.environment[name])):
+            return self._call_builtin(name, node)
+        try:
+            function = self.environment[name] if name in self.environment else self._python(node.function)
+        except _UnknownName:
+            function = None
+        if not callable(function):
+            raise _UnknownName(
+                f"Unknown function {node.function}() in the formula.{suggest(name, FUNCTIONS)} "
+                "Define it in Python where you call the fit, or compute the column first."
+            )
+        if isinstance(node.function, Name) and name not in self.environment and "." in name:
+            owner, _, method = name.rpartition(".")
+            node = Call(Member(Name(owner), ".", method), node.arguments)
+        arguments = [(key, self._python(argument)) for key, argument in node.arguments]
+        if isinstance(node.function, Member) and self._varies(node.function.owner):
+            # A method's column is an argument like any other.
+            member = attrgetter(node.function.name)
+            arguments.insert(0, (None, self._python(node.function.owner)))
+            function = lambda column, *rest, **named: member(column)(*rest, **named)  # noqa: E731
+        return call_foreign(function, arguments, self.memory(node), len(self.frame), self.is_new)
+
+    def _call_builtin(self, name: str, node: Call) -> Value:
+        arguments = [(key, self._argument(name, place, each)) for place, (key, each) in enumerate(node.arguments)]
+        if name == "cbind":
+            names = tuple(key or (each.name if isinstance(each, Name) else "") for key, each in node.arguments)
+            return FUNCTIONS[name](*(value for _, value in arguments), names=names)
+        named = {key.replace(".", "_"): value for key, value in arguments if key is not None}
+        if _keeps_state(name):
+            is_part = self.is_part and any(self._varies(each) for _, each in node.arguments)
+            named["memory"] = Memory(self.state, str(node), is_part)
+        positional = [value for key, value in arguments if key is None]
+        try:
+            bound = inspect.signature(FUNCTIONS[name]).bind(*positional, **named)
+        except TypeError as error:
+            raise QLSError(f"{name}() is not offered with these arguments ({error}).") from None
+        return FUNCTIONS[name](*bound.args, **bound.kwargs)
+
+    def _argument(self, function: str, place: int, node: Node) -> Value:
+        if isinstance(node, Name):
+            if function == "C" and place == 1 and node.name in KINDS:
+                return f"contr.{node.name}"
+            if function in _MAKE_FACTORS and place == 0 and node.name in self.frame.columns:
+                column = plain(column_of(self.frame, node.name))
+                if column.dtype.kind == "M":  # Its levels are dates, not counts of days.
+                    return factor_of(column, "text")
+        return self._evaluate(node)
+
+
+def _unwrap(value: Value) -> Value:
+    """Keep scalars as Python's own."""
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value

@@ -1,0 +1,131 @@
+"""Scaling, polynomials and splines, with R's definitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from formulaic import transforms
+
+from ..._errors import QLSError
+from ..._sums import Distinct
+from ..._types import Array
+from ..memory import Memory
+from ..values import Matrix, Value, numbers
+from .summaries import mean, mean_square, present, range_
+
+_HIGHEST_DEGREE = 25
+_MOST_KNOTS = 200
+
+
+def _whole(name: str, value: Value, low: int, high: int) -> int:
+    if np.ndim(value) or value not in range(low, high + 1):
+        raise QLSError(f"its {name} must be a whole number from {low} to {high}.")
+    return int(value)
+
+
+def _standardise(x: Value, center: Value, scale: Value, lost: float, memory: Memory) -> Array:
+    centre = mean(x, memory=memory) if center is True else numbers(center).item()
+    spread = np.sqrt(mean_square(x, centre, lost, memory)) if scale is True else numbers(scale).item()
+    if not spread and scale is not False:
+        raise QLSError("the column does not vary. Leave it out.")
+    return transforms.scale(numbers(x), _state={"center": centre, "scale": spread or None})
+
+
+def scale(x: Value, center: Value = True, scale: Value = True, *, memory: Memory) -> Array:
+    return _standardise(x, center, scale, 1, memory)
+
+
+def center(x: Value, *, memory: Memory) -> Array:
+    return _standardise(x, True, False, 1, memory)
+
+
+def standardize(x: Value, center: bool = True, rescale: bool = True, ddof: float = 0, *, memory: Memory) -> Array:
+    return _standardise(x, center, rescale, ddof, memory)
+
+
+def poly(x: Value, degree: Value = 1, *, raw: bool = False, memory: Memory) -> Matrix:
+    order = _whole("degree", degree, 1, _HIGHEST_DEGREE)
+    if raw:
+        return Matrix.numbered(numbers(x) ** np.arange(1.0, order + 1)[:, None])
+    if not memory.total("distinct", lambda: Distinct(present(x), order)).overflows:
+        raise QLSError("its degree must be below the number of distinct values. Lower it.")
+    centred = numbers(x) - mean(x, memory=memory)
+    # The three-term recurrence is learnt from sums, which partitions can share, and then handed to formulaic.
+    values = present(centred)
+    previous, current = np.zeros_like(values), np.ones_like(values)
+    means: dict[int, float] = {}
+    norms: dict[int, float] = {}
+    for k in range(order + 1):
+        share = np.array([current @ current, values * current @ current])
+        norms[k], moment = memory.total(k, share.copy)
+        means[k] = moment / norms[k]
+        previous, current = current, (values - means[k]) * current - norms[k] / norms.get(k - 1, 1) * previous
+    return Matrix.numbered(np.asarray(transforms.poly(centred, order, _state={"alpha": means, "norms2": norms})).T)
+
+
+def _basis(x: Value, inner: Value, count: int, boundary: Value, degree: int, memory: Memory) -> tuple[Any, Array]:
+    """Return B-splines on the inner knots, or on `count` knots at quantiles, and the two boundary knots."""
+    from scipy.interpolate import BSpline
+
+    ends = range_(x, memory=memory) if boundary is None else np.sort(numbers(boundary))
+
+    def at_quantiles() -> Array:
+        values = present(x)
+        return np.quantile(values[(values >= ends[0]) & (values <= ends[1])], np.linspace(0, 1, count + 2)[1:-1])
+
+    if inner is None:
+        inner = memory.whole("knots", at_quantiles, "Give the knots, as in knots = c(10, 20).") if count > 0 else []
+    knots = np.sort(np.atleast_1d(numbers(inner)))
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise QLSError("it needs two different boundary knots, and a column that varies.")
+    if len(knots) > _MOST_KNOTS or not ((ends[0] < knots) & (knots < ends[1])).all():
+        raise QLSError(f"it takes up to {_MOST_KNOTS} knots, strictly inside the data. Lower df, or give the knots.")
+    knots = np.concatenate([np.repeat(ends[0], degree + 1), knots, np.repeat(ends[1], degree + 1)])
+    return BSpline(knots, np.eye(len(knots) - degree - 1), degree), ends
+
+
+def bs(
+    x: Value,
+    df: Value = None,
+    knots: Value = None,
+    degree: Value = 3,
+    intercept: bool = False,
+    Boundary_knots: Value = None,
+    *,
+    include_intercept: bool = False,
+    memory: Memory,
+) -> Matrix:
+    order, intercept = _whole("degree", degree, 1, _HIGHEST_DEGREE), intercept or include_intercept
+    count = 0 if df is None else _whole("df", df, order + intercept, _MOST_KNOTS) - order - intercept
+    splines, _ = _basis(x, knots, count, Boundary_knots, order, memory)
+    return Matrix.numbered(splines(numbers(x)).T[1 - intercept :])
+
+
+def ns(
+    x: Value,
+    df: Value = None,
+    knots: Value = None,
+    intercept: bool = False,
+    Boundary_knots: Value = None,
+    *,
+    memory: Memory,
+) -> Matrix:
+    count = 0 if df is None else _whole("df", df, 1 + intercept, _MOST_KNOTS) - 1 - intercept
+    splines, ends = _basis(x, knots, count, Boundary_knots, 3, memory)
+    inside = np.clip(numbers(x), *ends)
+    # Straight beyond the boundary knots, and without curvature at them.
+    columns = (splines(inside) + (numbers(x) - inside)[:, None] * splines(inside, 1)).T[1 - intercept :]
+    turn = np.linalg.qr(splines(ends, 2).T[1 - intercept :] + 0.0, mode="complete")[0]
+    return Matrix.numbered(turn[:, 2:].T @ columns)
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "scale": scale,
+    "center": center,
+    "standardize": standardize,
+    "poly": poly,
+    "bs": bs,
+    "ns": ns,
+}

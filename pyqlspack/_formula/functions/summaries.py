@@ -1,0 +1,85 @@
+"""Summaries of a column. They skip missing values, and prediction reuses those of the training data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._sums import Extent
+from ..._types import Array
+from ..memory import Memory
+from ..values import Value, length, numbers
+
+_GIVE_THE_NUMBER = "Compute it first, and write the number in the formula."
+
+
+def present(*values: Value) -> Array:
+    joined = np.concatenate([np.atleast_1d(numbers(value)) for value in values])
+    return joined[~np.isnan(joined)]
+
+
+def mean(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+    total, rows = memory.total("sum", lambda: (present(x).sum(), len(present(x))))
+    return total / rows
+
+
+def mean_square(x: Value, centre: float, lost: float, memory: Memory) -> float:
+    total, rows = memory.total("squares", lambda: (np.square(present(x) - centre).sum(), len(present(x))))
+    return total / (rows - lost)
+
+
+def var(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+    return mean_square(x, mean(x, memory=memory), 1, memory)
+
+
+def sd(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+    return np.sqrt(var(x, memory=memory))
+
+
+def range_(*values: Value, na_rm: bool = True, memory: Memory) -> Array:
+    extent = memory.total("range", lambda: Extent(present(*values)))
+    return np.array([extent.low, extent.high])
+
+
+def min_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
+    return range_(*values, memory=memory)[0]
+
+
+def max_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
+    return range_(*values, memory=memory)[1]
+
+
+def sum_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
+    return memory.total("sum", lambda: present(*values).sum())
+
+
+def length_(x: Value, *, memory: Memory) -> float:
+    return memory.total("length", lambda: float(length(x) or 1))
+
+
+def quantile(x: Value, probs: Value = (0, 0.25, 0.5, 0.75, 1), *, na_rm: bool = True, memory: Memory) -> Array:
+    return memory.whole("quantiles", lambda: np.quantile(present(x), numbers(probs)), _GIVE_THE_NUMBER)
+
+
+def median(x: Value, *, na_rm: bool = True, memory: Memory) -> Array:
+    return quantile(x, 0.5, memory=memory)
+
+
+def iqr(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+    return np.diff(quantile(x, (0.25, 0.75), memory=memory))[0]
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "mean": mean,
+    "var": var,
+    "sd": sd,
+    "range": range_,
+    "min": min_,
+    "max": max_,
+    "sum": sum_,
+    "length": length_,
+    "quantile": quantile,
+    "median": median,
+    "IQR": iqr,
+}

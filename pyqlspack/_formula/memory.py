@@ -1,0 +1,82 @@
+"""What transforms learn from the training data, and keep for prediction."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._errors import QLSError, listing, suggest
+from .collation import collation_key
+from .values import Factor
+
+T = TypeVar("T")
+
+
+class Unlearnt(Exception):
+    """Evaluation of one partition stopped for want of totals over all of them. `shares` holds its own terms."""
+
+    def __init__(self, shares: dict[Hashable, Any]) -> None:
+        self.shares = shares
+
+
+@dataclass(frozen=True)
+class Memory:
+    """One expression's view of the learnt state. `is_part` says that the rows in hand are not all the rows."""
+
+    state: dict[Hashable, Any]
+    owner: str
+    is_part: bool
+
+    def total(self, name: Hashable, share: Callable[[], T]) -> T:
+        """Recall or learn a sum over all the training rows, given the share of the rows in hand."""
+        key = (self.owner, name)
+        if key not in self.state:
+            if self.is_part:
+                raise Unlearnt({key: share()})
+            self.state[key] = share()
+        return self.state[key]
+
+    def whole(self, name: Hashable, compute: Callable[[], T], mend: str) -> T:
+        """Recall or learn something that needs all the training rows at once."""
+        if self.is_part and (self.owner, name) not in self.state:
+            raise QLSError(f"it needs the whole column at once, which a Dask frame cannot give exactly. {mend}")
+        return self.total(name, compute)
+
+    def levels(self, factor: Factor, rows: Any = slice(None), keep_unused: bool = False) -> list[str]:
+        """Recall or learn a factor's levels, in R's order."""
+        return self.total("levels", lambda: Levels(factor, rows)).in_order(keep_unused)
+
+
+class Levels:
+    """A sum that keeps a factor's levels, and whether each is used."""
+
+    def __init__(self, factor: Factor, rows: Any) -> None:
+        counts = np.bincount(factor.codes[rows].astype(np.intp) + 1, minlength=len(factor.levels) + 1)
+        self.used = dict(zip(factor.levels, counts[1:] > 0))
+        self.sorting = factor.sorting
+
+    def __add__(self, other: Levels) -> Levels:
+        total = Levels(Factor(np.empty(0), (), self.sorting if self.used else other.sorting), slice(None))
+        total.used = {level: self.used.get(level) or other.used.get(level, False) for level in self.used | other.used}
+        return total
+
+    def in_order(self, keep_unused: bool) -> list[str]:
+        levels = [level for level, used in self.used.items() if used or keep_unused]
+        if self.sorting is not None:
+            levels.sort(key=float if self.sorting == "numbers" else collation_key)
+        return levels
+
+
+def recode_known(factor: Factor, levels: Sequence[str], rows: Any = slice(None)) -> Factor:
+    """Match a factor to learnt levels, refusing any other."""
+    recoded = factor.recode(levels)
+    unseen = [factor.levels[code] for code in np.unique(factor.codes[rows][recoded.codes[rows] < 0]) if code >= 0]
+    if unseen:
+        raise QLSError(
+            f"it has the level {listing(unseen)}, which the fitted data did not have.{suggest(unseen[0], levels)} "
+            f"Use one of {listing(levels)}, or leave out those rows."
+        )
+    return recoded

@@ -1,0 +1,129 @@
+"""R's operators, with R's treatment of NA."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._errors import QLSError
+from .._types import Array
+from .collation import collation_key
+from .values import Factor, Logical, Matrix, Value, as_factor, is_text, length, missing, numbers
+
+_LONGEST_SEQUENCE = 1_000_000
+
+
+def elementwise(function: Callable[..., Any], *operands: Value) -> Value:
+    """Apply a function of floats, column by column where an operand is a matrix."""
+    shape = next((operand for operand in operands if isinstance(operand, Matrix)), None)
+    result = function(*(each.values if isinstance(each, Matrix) else numbers(each) for each in operands))
+    return result if shape is None else Matrix(result, shape.names)
+
+
+def truth(value: Value) -> Array:
+    return np.sign(np.abs(numbers(value)))
+
+
+def sequence(start: float, stop: float, step: float) -> Array:
+    steps = (stop - start) / step
+    if not 0 <= steps <= _LONGEST_SEQUENCE:
+        raise QLSError(f"a sequence must run towards its end, in at most {_LONGEST_SEQUENCE:,} steps.")
+    return start + step * np.arange(int(steps + 1e-10) + 1.0)
+
+
+def _colon(left: Value, right: Value) -> Array:
+    if (length(left) or 1) > 1 or (length(right) or 1) > 1:
+        raise QLSError("inside a call, a:b is the sequence from a to b. Use * for a product, or interaction().")
+    start, stop = numbers(left).item(), numbers(right).item()
+    return sequence(start, stop, 1 if stop >= start else -1)
+
+
+def _same_precision(left: Value, right: Value) -> tuple[Array, Array]:
+    """Round both sides to float32 if one is, so that a stored 0.1 equals 0.1."""
+    if any(getattr(side, "dtype", None) == np.float32 for side in (left, right)):
+        return numbers(left).astype(np.float32), numbers(right).astype(np.float32)
+    return numbers(left), numbers(right)
+
+
+def _ranks(left: Factor, right: Factor, needs_order: bool) -> tuple[Array, Array]:
+    ranked = next((side for side in (left, right) if side.ranked), None)
+    levels = list(dict.fromkeys(left.levels + right.levels))
+    if needs_order and ranked is not None:
+        if len(levels) > len(ranked.levels):
+            raise QLSError(f"an ordered factor can be compared only with its own levels, {ranked.levels}.")
+        levels = list(ranked.levels)
+    elif needs_order:
+        if left.sorting != "text" or right.sorting != "text":
+            raise QLSError("< and > need numbers or an ordered factor. Convert the column, or use == or %in%.")
+        levels.sort(key=collation_key)
+    first, second = (side.recode(levels).by_level(range(len(levels))) for side in (left, right))
+    return first, second
+
+
+def _compare(test: Any, left: Value, right: Value) -> Logical:
+    needs_order = test not in (np.equal, np.not_equal)
+    if is_text(left) or is_text(right):
+        a, b = _ranks(as_factor(left), as_factor(right), needs_order)
+    else:
+        a, b = _same_precision(left, right)
+    return Logical(np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b)))
+
+
+def _is_in(left: Value, right: Value) -> Logical:
+    if is_text(left) or is_text(right):
+        factor, choices = as_factor(left), set(as_factor(right).labels)
+        return Logical(factor.by_level([level in choices for level in factor.levels], None in choices).astype(float))
+    a, b = _same_precision(left, right)
+    return Logical((np.isin(a, b) | (missing(a) & missing(b).any())).astype(float))
+
+
+def _logic(decisive: float, left: Value, right: Value) -> Logical:
+    a, b = truth(left), truth(right)
+    return Logical(np.where((a == decisive) | (b == decisive), decisive, (a + b) / 2))
+
+
+_ARITHMETIC = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
+}
+_COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+_BINARY: dict[str, Callable[[Value, Value], Value]] = {
+    **{sign: partial(elementwise, function) for sign, function in _ARITHMETIC.items()},
+    **{sign: partial(_compare, function) for sign, function in _COMPARISONS.items()},
+    "&": partial(_logic, 0.0),
+    "|": partial(_logic, 1.0),
+    "%in%": _is_in,
+    ":": _colon,
+}
+
+
+def binary(sign: str, left: Value, right: Value) -> Value:
+    if sign not in _BINARY:
+        mend = f"Use {sign[0]}, which works row by row." if sign in ("&&", "||") else "Compute it as a column first."
+        raise QLSError(f"the operator {sign} is not offered. {mend}")
+    return _BINARY[sign](left, right)
+
+
+def unary(sign: str, operand: Value) -> Value:
+    if sign == "~":
+        raise QLSError("~ separates the response from the terms. For 'not', write !.")
+    return (
+        Logical(1 - truth(operand))
+        if sign == "!"
+        else elementwise(np.negative if sign == "-" else np.positive, operand)
+    )

@@ -1,0 +1,154 @@
+"""From a formula to its terms: formulaic's parser, with R's operators and R's order."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+from formulaic.parser import DefaultOperatorResolver
+from formulaic.parser.types import FormulaParser, Operator, OrderedSet, Term
+
+from .._errors import QLSError
+from .syntax import parse
+from .tree import Call, Chain, Constant, Group, Name, Node, Unary
+
+MOST_COLUMNS = 1000
+_TERM_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%"}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A term lists its variables by their places in `variables`, which are in order of first mention."""
+
+    response: Node
+    variables: tuple[Node, ...]
+    terms: tuple[tuple[int, ...], ...]
+    offsets: tuple[int, ...]
+    has_intercept: bool
+
+    def label(self, term: tuple[int, ...]) -> str:
+        return ":".join(str(self.variables[variable]) for variable in term)
+
+    @property
+    def right_side(self) -> str:
+        parts = [self.label(term) for term in (*self.terms, *((offset,) for offset in self.offsets))]
+        return " + ".join(parts if self.has_intercept else ["0", *parts]) or "1"
+
+
+def _limited(terms: Iterable[Term]) -> OrderedSet[Term]:
+    found: dict[Term, None] = {}
+    for term in terms:
+        found[term] = None
+        if len(found) > MOST_COLUMNS:
+            raise QLSError(f"The formula expands to over {MOST_COLUMNS:,} terms. Use fewer or lower interactions.")
+    return OrderedSet(found)
+
+
+def _interact(left: Iterable[Term], right: Iterable[Term]) -> OrderedSet[Term]:
+    return _limited(a * b for a in left for b in right)
+
+
+def _within(nested: Iterable[Term], parents: Iterable[Term]) -> OrderedSet[Term]:
+    return _interact(nested, [reduce(operator.mul, parents, Term([]))])
+
+
+def _power(terms: OrderedSet[Term], power: OrderedSet[Term]) -> OrderedSet[Term]:
+    result = terms
+    for _ in range(min(int(next(iter(power)).factors[0].expr), len(terms)) - 1):
+        result = _interact(terms, result)
+    return result
+
+
+class _ROperators(DefaultOperatorResolver):
+    """formulaic's own %in% adds the outer factor, and its products are unbounded."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        own: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
+            "*": (200, lambda left, right: _limited([*left, *right, *_interact(left, right)])),
+            "/": (200, lambda left, right: _limited([*left, *_within(right, left)])),
+            "in": (250, _within),
+            ":": (300, _interact),
+            "^": (500, _power),
+        }
+        made = [
+            Operator(symbol, arity=2, precedence=precedence, associativity="left", to_terms=function)
+            for symbol, (precedence, function) in own.items()
+        ]
+        return made + [each for each in super().operators if each.symbol in "+-"]
+
+
+_PARSER = FormulaParser(operator_resolver=_ROperators())
+
+
+class _Skeleton:
+    """Rewrites a right side with a placeholder for each variable, and follows the 0s and 1s that set the intercept."""
+
+    def __init__(self, others: Sequence[str]) -> None:
+        self.others = others
+        self.variables: dict[str, tuple[int, Node]] = {}
+        self.has_intercept = True
+
+    def placeholder(self, node: Node) -> str:
+        if len(self.variables) > 2 * MOST_COLUMNS:
+            raise QLSError(f"The formula has too many variables: the limit is {MOST_COLUMNS:,} columns. Use fewer.")
+        return f"v{self.variables.setdefault(str(node), (len(self.variables), node))[0]}"
+
+    def write(self, node: Node, adds: bool = True) -> str:
+        nothing = "(none - none)"
+        match node:
+            case Group(inner):
+                return f"({self.write(inner, adds)})"
+            case Constant(value) if value in (0, 1):
+                self.has_intercept = adds == bool(value)
+                return nothing
+            case Constant():
+                raise QLSError(f"{node} cannot be a term. Put arithmetic in I(...), and odd names in `backticks`.")
+            case Name("."):
+                return f"({' + '.join(self.placeholder(Name(name)) for name in self.others) or nothing})"
+            case Unary("+" | "-" as sign, operand):
+                return f"({nothing} {sign} {self.write(operand, adds == (sign == '+'))})"
+            case Chain(first, (("^", power),)):
+                if not (isinstance(power, Constant) and power.text.removesuffix("L").isdigit() and power.value):
+                    raise QLSError(f"The power in {node} must be a whole number from 1. For arithmetic, use I({node}).")
+                return f"({self.write(first, adds)} ^ {power.text.removesuffix('L')})"
+            case Chain(first, rest) if all(sign in _TERM_OPERATORS for sign, _ in rest):
+                written = self.write(first, adds)
+                return written + "".join(f" {sign} {self.write(each, adds != (sign == '-'))}" for sign, each in rest)
+            case Chain(_, rest) if rest[0][0] in ("|", "||"):
+                raise QLSError(f"({node}) looks like a random effect. Give the clusters as id=, or wrap it in I(...).")
+        return self.placeholder(node)
+
+
+def split_formula(formula: object) -> tuple[Node | None, Node]:
+    if not isinstance(formula, str):
+        raise QLSError(f'The formula comes first and is text, as in "y ~ x", not a {type(formula).__name__}.')
+    match parse(formula):
+        case Chain(left, (("~", right),)):
+            return left, right
+        case Unary("~", right):
+            return None, right
+    raise QLSError(f'The formula needs one ~ between the response and the terms, as in "y ~ x", not {formula!r}.')
+
+
+def read_terms(formula: object, columns: Sequence[str]) -> Terms:
+    response, right = split_formula(formula)
+    if response is None:
+        raise QLSError(f'The formula {formula!r} has no response. Put it before the ~, as in "y ~ x".')
+    on_left = {node.name for node in response.walk() if isinstance(node, Name)}
+    skeleton = _Skeleton([column for column in columns if column not in on_left])
+    found: Any = _PARSER.get_terms(skeleton.write(right)).root
+    variables = tuple(node for _, node in skeleton.variables.values())
+    offsets = tuple(k for k, node in enumerate(variables) if isinstance(node, Call) and node.name == "offset")
+    terms = [tuple(sorted(int(factor.expr[1:]) for factor in term.factors)) for term in _limited(found)]
+    if any(len(term) > 1 and set(term) & set(offsets) for term in terms):
+        raise QLSError("An offset cannot be part of an interaction. Add offset(...) as a term of its own.")
+    if any(len(term) == 1 and variables[term[0]] == response for term in terms):
+        raise QLSError(f"The response {response} also stands on the right of the formula. Remove it there.")
+    kept = sorted((term for term in terms if term[0] not in offsets), key=len)
+    if not kept and not skeleton.has_intercept:
+        raise QLSError("The formula has no coefficient to estimate. Add a term, or keep the intercept.")
+    return Terms(response, variables, tuple(kept), offsets, skeleton.has_intercept)

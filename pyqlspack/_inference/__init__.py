@@ -1,0 +1,1 @@
+"""Variances, tests, criteria, bounds and influence, in the fit's working columns."""

@@ -1,0 +1,70 @@
+"""The variance of the correlation's estimate: a sandwich on the stacked estimating equations."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from .._estimation.block import Block
+from .._estimation.evidence import tally_residuals
+from .._estimation.model import Estimate
+from .._estimation.moments import MomentRule
+from .._estimation.point import Point, scaled
+from .._structures.pair_classes import PairClasses
+from .._types import Array
+
+
+def stage_variances(stage_one: Estimate, theta: Array) -> tuple[Array, Array]:
+    """Return the variances of the stage-one and stage-two parameters, from the equations of (beta, delta, alpha)."""
+    variances = _sandwich(*stage_one.model.blocks.sum(partial(_qls_equations, stage_one.point, theta)))
+    return variances[-2 * len(theta) : -len(theta)], variances[-len(theta) :]
+
+
+def _qls_equations(point: Point, theta: Array, block: Block) -> tuple[Array, Array]:
+    (z, factor), z_slopes = point.residuals(block), point.residual_slopes(block)[1]
+    parts = point.correlation.equations(point.theta, theta, block.layout, z)
+    p, q = len(point.beta), len(theta)
+    jacobian = np.block(
+        [
+            [-point.information(block, factor), scaled(block.x, factor) @ parts.slopes.T, np.zeros((p, q))],
+            [2 * parts.slopes @ (block.x * z_slopes).T, parts.hessian, np.zeros((q, q))],
+            [np.zeros((q, p)), parts.bias_by_delta, parts.bias_by_alpha],
+        ]
+    )
+    terms = np.vstack([point.scores(block, z, factor), block.clusters.products(parts.slopes, z), parts.bias])
+    return jacobian, terms @ terms.T
+
+
+def moment_variances(estimate: Estimate) -> Array:
+    """Return the variances of a moment estimate, from the equations of (beta, phi, alpha)."""
+    model, point, rule = estimate.model, estimate.point, MomentRule(estimate.model)
+    phi, q = estimate.totals.pearson / model.survey.n_rows, len(point.theta)
+    jacobian, meat = model.blocks.sum(partial(_moment_equations, point, rule.classes, phi))
+    means = rule.means(tally_residuals(model.blocks, point, rule).tally)
+    jacobian[-q:, -q:] = -rule.classes.information(point.theta, means, rule.counts)
+    return _sandwich(jacobian, meat)[-q:]
+
+
+def _moment_equations(point: Point, classes: PairClasses, phi: float, block: Block) -> tuple[Array, Array]:
+    (z, factor), z_slopes, clusters = point.residuals(block), point.residual_slopes(block)[1], block.clusters
+    fitted, slopes = classes.correlations(point.theta)
+    partners = classes.partners(clusters, z, slopes) / phi
+    observed = clusters.products(partners, z) / 2
+    expected = clusters.totals(classes.partners(clusters, np.ones_like(z), slopes * fitted)) / 2
+    terms = np.vstack([point.scores(block, z, factor), clusters.totals(z * z / phi - 1), observed - expected])
+    p, jacobian = len(point.beta), np.zeros((len(terms), len(terms)))
+    jacobian[:p, :p] = -point.information(block, factor)
+    jacobian[p:, :p] = np.vstack([2 * z / phi, partners]) @ (block.x * z_slopes).T
+    # The scale enters as its logarithm, which keeps this column free of units.
+    jacobian[p:, p] = -np.append(np.square(z).sum() / phi, observed.sum(axis=1))
+    return jacobian, terms @ terms.T
+
+
+def _sandwich(jacobian: Array, meat: Array) -> Array:
+    scale = 1 / np.sqrt(np.abs(np.diag(jacobian)))
+    try:
+        bread = np.linalg.inv(jacobian * np.outer(scale, scale)) * np.outer(scale, scale)
+    except np.linalg.LinAlgError:
+        return np.full(len(meat), np.nan)
+    return (bread @ meat * bread).sum(axis=1)

@@ -1,0 +1,58 @@
+"""The cluster bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._blocks import LocalBlocks
+from .._errors import QLSError
+from .._estimation.block import join
+from .._estimation.model import Estimate
+from .._estimation.stages import Stages, refit
+from .._progress import progress
+from .._types import Array
+
+
+class Draws(NamedTuple):
+    """The estimates of the draws that succeeded, one a row."""
+
+    beta: Array
+    alpha: Array
+    scale: Array
+    failed: int
+
+
+def bootstrap(
+    estimate: Estimate, stage: str, scale_of: Callable[[Estimate], float], draws: int, seed: int | None
+) -> Draws:
+    """Refit everything to resampled clusters, and keep the estimates of the stage named."""
+    model = estimate.model
+    whole = join(model.blocks.gather(lambda block: block))
+    by_label, generator = _order_by_label(whole.clusters.ids), np.random.default_rng(seed)
+    kept = []
+    with progress("boot", draws, "draw") as bar:
+        for _ in range(draws):
+            chosen = np.sort(by_label[generator.integers(len(by_label), size=len(by_label))])
+            try:
+                stages: Stages | None = refit(model, LocalBlocks(whole.take(chosen).split()))
+            except QLSError:
+                stages = None
+            found = None if stages is None else getattr(stages, stage)
+            if found is not None and found.converged and len(found.point.theta) == len(estimate.point.theta):
+                kept.append((found.point.beta, found.point.correlation.report(found.point.theta), scale_of(found)))
+            bar.update()
+    if len(kept) < 2:
+        raise QLSError(f'Only {len(kept)} of {draws} bootstrap draws could be fitted. Simplify the model, or use "md".')
+    beta, alpha, scale = map(np.array, zip(*kept))
+    return Draws(beta, alpha, scale, draws - len(kept))
+
+
+def _order_by_label(ids: Array) -> Array:
+    """Order the clusters so that a seed draws the same ones whatever the order of the rows."""
+    try:
+        return np.argsort(ids, kind="stable")
+    except TypeError:
+        return np.argsort([repr(label) for label in ids], kind="stable")

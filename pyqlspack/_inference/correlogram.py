@@ -1,0 +1,57 @@
+"""The observed and the fitted correlation of residuals, by lag or by gap in time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimation.block import Block
+from .._estimation.model import Estimate
+from .._estimation.point import Point
+from .._sums import Distinct, Extent
+from .._types import Array
+
+_MOST_LAGS = 30
+_MOST_POINTS = 15
+
+
+class Correlogram(NamedTuple):
+    distance: Array
+    observed: Array
+    fitted: Array
+    pairs: Array
+
+
+def correlogram(estimate: Estimate, by_time: bool) -> Correlogram:
+    """Average over the pairs at each distance. Many distinct gaps are binned, more finely where they are short."""
+    point, blocks = estimate.point, estimate.model.blocks
+
+    def describe(block: Block) -> tuple[Distinct, Extent]:
+        distances = np.concatenate([np.empty(0), *(found[2] for found in _pairs(point, by_time, block))])
+        return Distinct(distances, _MOST_POINTS if by_time else _MOST_LAGS), Extent(distances)
+
+    distinct, extent = blocks.sum(describe)
+    edges = distinct.values
+    if distinct.overflows:
+        edges = extent.low + (extent.high - extent.low) * np.linspace(0, 1, _MOST_POINTS, endpoint=False) ** 2
+    sums = blocks.sum(partial(_binned, point, by_time, edges))
+    pairs, distance, fitted, products, first, second = sums[:, sums[0] > 0]
+    with np.errstate(all="ignore"):
+        return Correlogram(distance / pairs, products / np.sqrt(first * second), fitted / pairs, pairs)
+
+
+def _pairs(point: Point, by_time: bool, block: Block) -> Iterator[tuple[Array, Array, Array, Array]]:
+    places = block.clusters.times if by_time else block.clusters.positions
+    for first, second, values in point.correlation.pairs(point.theta, block.clusters, _MOST_LAGS):
+        yield first, second, np.abs(places[second] - places[first]), values
+
+
+def _binned(point: Point, by_time: bool, edges: Array, block: Block) -> Array:
+    z, sums = point.residuals(block)[0], np.zeros((6, len(edges)))
+    for first, second, distance, fitted in _pairs(point, by_time, block):
+        bins, a, b = np.searchsorted(edges, distance, side="right") - 1, z[first], z[second]
+        sums += [np.bincount(bins, values, len(edges)) for values in (None, distance, fitted, a * b, a * a, b * b)]
+    return sums

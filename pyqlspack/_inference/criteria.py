@@ -1,0 +1,35 @@
+"""Criteria for choosing among fits."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from .._estimation.block import Block
+from .._estimation.point import Point, scaled
+from .variance import Variances
+
+
+def information_criteria(fit: Variances, independence: Variances) -> dict[str, float]:
+    """Return Pan's QIC and its relatives, by geepack's conventions."""
+    estimate = fit.estimate
+    quasi = estimate.model.blocks.sum(partial(_quasi_likelihood, estimate.point))
+    precision = independence.estimate.totals.information.matrix / independence.scale
+    cic = float((precision * fit.of_beta("san.se")).sum())
+    p, qic = len(estimate.point.beta), 2 * (cic - quasi)
+    parameters = p + len(estimate.point.theta)
+    spare = estimate.model.survey.n_clusters - parameters - 1
+    corrected = qic + 2 * parameters * (parameters + 1) / spare if spare > 0 else np.nan
+    return {"QIC": qic, "QICu": 2 * (p - quasi), "Quasi Lik": quasi, "CIC": cic, "params": p, "QICC": corrected}
+
+
+def _quasi_likelihood(point: Point, block: Block) -> float:
+    terms = point.family.quasi_likelihood(block.y, point.means(block))
+    return float(scaled(scaled(terms, block.root_weights), block.root_weights).sum())
+
+
+def rotnitzky_jewell(fit: Variances) -> float:
+    """Return the distance from 1 of the mean eigenvalue, and mean square, of V_model^-1 V_sandwich."""
+    ratio = fit.estimate.totals.information.matrix @ fit.of_beta("san.se") / fit.scale
+    return float(np.hypot(1 - np.trace(ratio) / len(ratio), 1 - (ratio * ratio.T).sum() / len(ratio)))

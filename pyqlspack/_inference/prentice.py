@@ -1,0 +1,84 @@
+"""Prentice's bounds: the correlations that the fitted probabilities of a binary outcome allow."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimation.block import Block
+from .._estimation.model import Estimate
+from .._estimation.point import Point
+from .._structures.binary_limits import pair_limits
+from .._structures.fixed import Uncorrelated
+from .._structures.roots import last_true
+from .._sums import Extent
+from .._types import Array
+
+_SLACK = 1e-12
+
+
+class Violations(NamedTuple):
+    """Pairs of rows out of bounds; `first` and `second` are their places in the user's frame."""
+
+    ids: Array
+    first: Array
+    second: Array
+    correlation: Array
+    lower: Array
+    upper: Array
+
+
+def _logits(point: Point, block: Block) -> Array:
+    mu = point.means(block)
+    return np.log(mu / (1 - mu))
+
+
+def _violations(point: Point, block: Block) -> Iterator[Violations]:
+    if isinstance(point.correlation, Uncorrelated):
+        return  # No bound excludes 0.
+    logits, clusters = _logits(point, block), block.clusters
+    for first, second, values in point.correlation.pairs(point.theta, clusters, sys.maxsize):
+        lower, upper = pair_limits(logits[first], logits[second])
+        out = ~((lower - _SLACK <= values) & (values <= upper + _SLACK))
+        ids = clusters.ids[clusters.owners(first[out])]
+        yield Violations(ids, block.places[first[out]], block.places[second[out]], values[out], lower[out], upper[out])
+
+
+def count_violations(estimate: Estimate, theta: Array | None = None) -> int:
+    point = estimate.point.at(estimate.point.beta, theta)
+    return estimate.model.blocks.sum(lambda block: sum(len(found.ids) for found in _violations(point, block)))
+
+
+def list_violations(estimate: Estimate) -> Violations:
+    point = estimate.point
+    found = estimate.model.blocks.sum(lambda block: list(_violations(point, block)))
+    nothing = Violations(*np.empty((3, 0), dtype=int), *np.empty((3, 0)))
+    return Violations(*map(np.concatenate, zip(*(found or [nothing]))))
+
+
+def alpha_bounds(estimate: Estimate) -> tuple[float, float]:
+    """Return the interval around independence in which a single alpha keeps every pair in bounds."""
+    limits = estimate.model.blocks.sum(partial(_closed_limits, estimate.point))
+    if limits is not None:
+        return limits[0].high, limits[1].low
+    parameter, fitted = estimate.point.correlation.parameters[0], estimate.point.theta[0]
+
+    def holds(theta: float) -> bool:
+        return not count_violations(estimate, np.array([theta]))
+
+    reach = 1000 * parameter.size(fitted)
+    low, high = np.clip(parameter.search, -reach, reach)
+    inside = next((theta for theta in (np.clip(0, low, high), fitted, low, high) if holds(theta)), None)
+    if inside is None:
+        return np.nan, np.nan
+    lower, upper = sorted(parameter.report(end if holds(end) else last_true(holds, inside, end)) for end in (low, high))
+    return float(lower), float(upper)
+
+
+def _closed_limits(point: Point, block: Block) -> tuple[Extent, Extent] | None:
+    limits = point.correlation.prentice_limits(block.clusters, _logits(point, block))
+    return None if limits is None else (Extent(np.array(limits[0])), Extent(np.array(limits[1])))

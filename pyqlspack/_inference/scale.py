@@ -1,0 +1,94 @@
+"""The scale phi, and the spread of its Pearson estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .._estimation.block import Block
+from .._estimation.information import Information
+from .._estimation.model import Estimate
+from .._estimation.point import Point
+from .._types import Array
+from .deletion import changes
+from .left_out import LeftOut
+
+# Evaluating every row at every cluster's beta costs clusters times rows. Past this, an expansion serves.
+_MOST_EXACT = 2e7
+
+
+def estimate_scale(rule: str | float, estimate: Estimate) -> float:
+    survey = estimate.model.survey
+    if not isinstance(rule, str):
+        return rule
+    if rule == "min":
+        return float(estimate.model.blocks.sum(partial(_mean_squares, estimate.point)).min() / survey.n_clusters)
+    rows = survey.n_rows - (len(estimate.point.beta) if rule == "df" else 0)
+    return estimate.totals.pearson / rows if rows > 0 else np.nan
+
+
+def _mean_squares(point: Point, block: Block) -> Array:
+    z = point.residuals(block)[0]
+    return (block.clusters.products(np.array([z, point.solve(block, z)]), z) / block.clusters.sizes).sum(axis=1)
+
+
+def linearised_spread(estimate: Estimate, power: float, leaves_out: bool) -> float:
+    """Return the sum of g_i^2, g_i = (u_i + s'd_i) / N. With `leaves_out`, s and N are without cluster i."""
+    point, information, blocks = estimate.point, estimate.totals.information, estimate.model.blocks
+    rows = estimate.model.survey.n_rows
+    phi = estimate.totals.pearson / rows
+    slope = blocks.sum(lambda block: block.x @ _square_slopes(point, block))
+
+    def spread(block: Block) -> float:
+        clusters, z = block.clusters, point.residuals(block)[0]
+        slopes = slope - leaves_out * clusters.products(block.x, _square_slopes(point, block)).T
+        moved = (slopes * changes(point, information, power, block)).sum(axis=1)
+        return np.square((clusters.totals(z * z - phi) + moved) / (rows - leaves_out * clusters.sizes)).sum()
+
+    return blocks.sum(spread)
+
+
+def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> float:
+    """Return the sum of g_i^2, g_i = the mean of z^2 over the other clusters at beta - d_i, less phi."""
+    point, information, blocks = estimate.point, estimate.totals.information, estimate.model.blocks
+    rows, pearson = estimate.model.survey.n_rows, estimate.totals.pearson
+    if point.family.is_linear or (iterated is None and rows * estimate.model.survey.n_clusters > _MOST_EXACT):
+        expansion = blocks.sum(partial(_expand, point))
+        return blocks.sum(partial(_expanded_spread, point, information, expansion, rows, pearson))
+    found = iterated or blocks.gather(partial(changes, point, information, 1))
+    keys, sizes = zip(*blocks.gather(lambda block: (block.key, block.clusters.sizes)))
+    groups = [LeftOut(key, np.arange(len(change)), point.beta - change) for key, change in zip(keys, found)]
+
+    def others(block: Block) -> Array:
+        batches = (batch for group in groups for batch in group.batches(block.clusters.n_rows))
+        return np.concatenate([np.square(batch.residuals(point, block)[0]).sum(axis=1) for batch in batches])
+
+    return np.square(blocks.sum(others) / (rows - np.concatenate(sizes)) - pearson / rows).sum()
+
+
+def _square_slopes(point: Point, block: Block, shift: Array | float = 0.0) -> Array:
+    """Return d z^2 / d eta."""
+    z, slopes = point.residual_slopes(block, point.predictor(block) + shift)
+    return 2 * z * slopes
+
+
+def _expand(point: Point, block: Block) -> tuple[Array, Array]:
+    """Return the gradient and Hessian of the sum of z^2 in beta."""
+    if point.family.is_linear:
+        bends = 2.0 if block.root_weights is None else 2 * block.root_weights**2
+    else:
+        step = 1e-4 * np.maximum(np.abs(point.predictor(block)), 1e-3 * np.abs(point.predictor(block)).mean() + 1e-300)
+        bends = (_square_slopes(point, block, step) - _square_slopes(point, block, -step)) / (2 * step)
+    return block.x @ _square_slopes(point, block), block.x * bends @ block.x.T
+
+
+def _expanded_spread(
+    point: Point, information: Information, expansion: tuple[Array, Array], rows: int, pearson: float, block: Block
+) -> float:
+    (gradient, hessian), clusters = expansion, block.clusters
+    change = changes(point, information, 1, block)
+    gained = (change @ hessian * change).sum(axis=1) / 2 - change @ gradient
+    own = point.residuals(block, point.predictor(block) - (block.x * clusters.spread(change.T)).sum(axis=0))[0]
+    return np.square((gained - clusters.totals(own * own - pearson / rows)) / (rows - clusters.sizes)).sum()

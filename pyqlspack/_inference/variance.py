@@ -1,0 +1,170 @@
+"""Every kind of standard error for one estimate, each computed when it is first asked for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._errors import ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
+from .._estimation.block import Block
+from .._estimation.information import Information
+from .._estimation.model import Estimate
+from .._estimation.point import Point
+from .._estimation.stages import Stages
+from .._sums import First
+from .._types import Array
+from .alpha import moment_variances, stage_variances
+from .bootstrap import Draws, bootstrap
+from .deletion import changes
+from .iterated import iterated_changes
+from .scale import estimate_scale, linearised_spread, refitted_spread
+
+#: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
+_POWERS = {"kc": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
+_JACKKNIVES = ("jack", "j1s", "fij")
+_REFITTING = ("fij", "boot")
+
+
+@dataclass(frozen=True)
+class Options:
+    scale: str | float
+    draws: int
+    seed: int | None
+    #: Whether the blocks can be brought together, as refitting needs.
+    in_memory: bool
+
+
+def refuse_remote(kind: str, in_memory: bool) -> None:
+    if kind in _REFITTING and not in_memory:
+        raise QLSError(f'std_err="{kind}" refits the model many times, and is not offered on Dask. Use "jack".')
+
+
+class Variances:
+    """Variances for the stage named: "initial", "stage_one" or "final"."""
+
+    def __init__(self, stages: Stages, stage: str, options: Options) -> None:
+        self._stages, self._stage, self._options = stages, stage, options
+        self.estimate: Estimate = getattr(stages, stage)
+        #: What went wrong in computing each kind.
+        self.notices: dict[str, list[QLSWarning]] = {}
+        self._matrices: dict[str, Array] = {}
+        self._scale_variances: dict[str, float] = {}
+
+    @cached_property
+    def scale(self) -> float:
+        return estimate_scale(self._options.scale, self.estimate)
+
+    def degrees(self, kind: str) -> float:
+        """Return the degrees of freedom of tests and intervals: infinite for normal and chi-squared ones."""
+        if kind not in ("kc", "md"):
+            return np.inf
+        return self._spare_clusters(kind, 0)
+
+    def _spare_clusters(self, kind: str, nuisance: int) -> int:
+        clusters, p = self.estimate.model.survey.n_clusters, len(self.estimate.point.beta)
+        if clusters <= p + nuisance:
+            raise QLSError(
+                f'std_err="{kind}" needs at least {p + nuisance + 1} clusters for {count(p, "coefficient")}, '
+                f'and there are {clusters}. Use fewer terms, or std_err="san.se".'
+            )
+        return clusters - p - nuisance
+
+    def _factor(self, kind: str) -> float:
+        model = self.estimate.model
+        clusters = model.survey.n_clusters
+        if kind in _JACKKNIVES:
+            nuisance = 2 if model.recipe.moments is None else 1 + len(self.estimate.point.theta)
+            return self._spare_clusters(kind, nuisance) / clusters
+        return clusters / (clusters - 1) if kind == "cr1" else 1.0
+
+    def of_beta(self, kind: str) -> Array:
+        if kind not in self._matrices:
+            refuse_remote(kind, self._options.in_memory)
+            self.degrees(kind)
+            with np.errstate(all="ignore"):
+                self._matrices[kind] = self._factor(kind) * self._spread(kind)
+            warn(self.notices.get(kind, ()))
+        return self._matrices[kind]
+
+    def _spread(self, kind: str) -> Array:
+        estimate = self.estimate
+        information = estimate.totals.information
+        if kind == "model":
+            return self.scale * information.inverse
+        if kind == "boot":
+            return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
+        if kind not in _POWERS:
+            return information.inverse @ estimate.totals.meat @ information.inverse
+        if kind == "kc" and information.signs.min() < 0:
+            raise QLSError('std_err="kc" needs a positive definite working correlation. Use qls(), or "md".')
+        if kind == "fij":
+            self.of_beta("jack")  # Refuses the clusters that cannot be left out.
+            return np.sum([change.T @ change for change in self.iterated], axis=0)
+        spread, decisive = estimate.model.blocks.sum(
+            partial(_outer_changes, estimate.point, information, _POWERS[kind])
+        )
+        if decisive is not None:
+            raise QLSError(
+                f'std_err="{kind}" leaves out each cluster, but cluster {decisive.value} alone decides a coefficient. '
+                'Merge the level that only this cluster has, or use std_err="san.se".'
+            )
+        return spread
+
+    @cached_property
+    def iterated(self) -> list[Array]:
+        found, failed = iterated_changes(self.estimate)
+        if failed:
+            message = f"fij: the fit did not converge without cluster {listing(failed)}, so its errors are unreliable."
+            self.notices["fij"] = [ConvergenceWarning(f'{message} Use "jack".')]
+        return found
+
+    @cached_property
+    def draws(self) -> Draws:
+        options = self._options
+        scale_of = partial(estimate_scale, options.scale)
+        draws = bootstrap(self.estimate, self._stage, scale_of, options.draws, options.seed)
+        if draws.failed:
+            message = f"{draws.failed} of {options.draws} bootstrap draws could not be fitted and were left out"
+            self.notices["boot"] = [ConvergenceWarning(f"{message}, so the standard errors may be too small.")]
+        return draws
+
+    def of_scale(self, kind: str) -> float:
+        """Return the scale's variance: NaN if it is fixed, or is "min" outside the bootstrap."""
+        if kind not in self._scale_variances:
+            self.of_beta(kind)
+            self._scale_variances[kind] = self._scale_variance(kind)
+        return self._scale_variances[kind]
+
+    def _scale_variance(self, kind: str) -> float:
+        estimate, rule = self.estimate, self._options.scale
+        if kind == "boot" and isinstance(rule, str):
+            return float(self.draws.scale.var(ddof=1))
+        if rule not in ("pearson", "df") or not self.scale > 0:
+            return np.nan
+        if kind in ("j1s", "fij"):
+            spread = refitted_spread(estimate, self.iterated if kind == "fij" else None)
+        else:
+            spread = linearised_spread(estimate, _POWERS.get(kind, 0), leaves_out=kind == "jack")
+        return self._factor(kind) * spread * (self.scale * estimate.model.survey.n_rows / estimate.totals.pearson) ** 2
+
+    @cached_property
+    def of_theta(self) -> Array:
+        """The sandwich variances of theta; NaN at a boundary or short of convergence, where there are none."""
+        estimate, stages = self.estimate, self._stages
+        if estimate.at_boundary or not estimate.converged or not len(estimate.point.theta):
+            return np.full(len(estimate.point.theta), np.nan)
+        with np.errstate(all="ignore"):
+            if stages.stage_one is None:
+                return moment_variances(estimate)
+            return stage_variances(stages.stage_one, estimate.point.theta)[self._stage == "final"]
+
+
+def _outer_changes(
+    point: Point, information: Information, power: float, block: Block
+) -> tuple[Array, First[Any] | None]:
+    change = changes(point, information, power, block)
+    decisive = np.flatnonzero(np.isnan(change[:, 0]))
+    return change.T @ change, First(block.clusters.ids[decisive[0]]) if len(decisive) else None

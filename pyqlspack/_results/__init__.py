@@ -1,0 +1,1 @@
+"""Labels, tables, text, HTML and plots."""

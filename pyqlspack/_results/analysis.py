@@ -1,0 +1,89 @@
+"""One stage of a fit with all that surrounds it: what every table and plot is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from .._data.source import RowFunction, Source
+from .._estimation.basis import Basis
+from .._estimation.model import Estimate
+from .._estimation.stages import Stages
+from .._formula.design import Design
+from .._inference import prentice
+from .._inference.variance import Options, Variances
+from .._spellings import canonical
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Call:
+    """The function's name and arguments, its defaults, and the means to run it again."""
+
+    name: str
+    arguments: Mapping[str, Any]
+    defaults: Mapping[str, Any]
+    run: Callable[[str, Mapping[str, Any], Mapping[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    call: Call
+    source: Source
+    basis: Basis
+    stages: Stages
+    options: Options
+    std_err: str
+    stage: str = "final"
+
+    def at(self, stage: str) -> Analysis:
+        return replace(self, stage=stage)
+
+    @cached_property
+    def variances(self) -> Variances:
+        return Variances(self.stages, self.stage, self.options)
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.variances.estimate
+
+    @property
+    def design(self) -> Design:
+        return self.source.description.design
+
+    @property
+    def structure_name(self) -> str:
+        return "independence" if self.stage == "initial" else self.estimate.model.recipe.structure.name
+
+    @property
+    def coefficients(self) -> Array:
+        return self.basis.to_user @ self.estimate.point.beta
+
+    @property
+    def alpha(self) -> pd.Series:
+        point = self.estimate.point
+        names = [parameter.name for parameter in point.correlation.parameters]
+        return pd.Series(point.correlation.report(point.theta), index=names, name="alpha", dtype=float)
+
+    def kind(self, std_err: str | None) -> str:
+        return self.std_err if std_err is None else canonical("std_err", std_err)
+
+    def by_row(self, function: RowFunction, names: Sequence[str]) -> Any:
+        return self.source.by_row(self.estimate.model.blocks, self.basis, function, names)
+
+    @cached_property
+    def prentice_interval(self) -> tuple[float, float] | None:
+        return prentice.alpha_bounds(self.estimate) if len(self.estimate.point.theta) == 1 else None
+
+    @cached_property
+    def violates_prentice(self) -> bool:
+        if not self.source.description.is_binary:
+            return False
+        if self.prentice_interval is None:
+            return prentice.count_violations(self.estimate) > 0
+        lower, upper = self.prentice_interval
+        return not lower <= self.alpha.iloc[0] <= upper

@@ -1,0 +1,276 @@
+"""What `qls` and `gee` return. Each method hands its work to the module that does it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._errors import QLSError, QLSWarning, caller_namespace
+from .._inference.criteria import information_criteria
+from . import correlations, plots, rows, tables, testing, updating
+from .analysis import Analysis
+from .notices import find_notices
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Fit:
+    """A fitted model. It prints its summary, and shows it as HTML in a notebook.
+
+    Where a method takes `std_err`, None means the fit's own. Each kind is computed once, when first asked for.
+    A pickled fit opens only in the version of pyqlspack that made it.
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+    @cached_property
+    def _notices(self) -> list[QLSWarning]:
+        return find_notices(self._analysis)
+
+    @property
+    def alpha(self) -> pd.Series:
+        """The correlation parameters."""
+        return self._analysis.alpha
+
+    @property
+    def scale(self) -> float:
+        """The scale phi, by the fit's `scale` rule."""
+        return self._analysis.variances.scale
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._analysis.estimate.model.survey.n_rows
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters used."""
+        return self._analysis.estimate.model.survey.n_clusters
+
+    @property
+    def converged(self) -> bool:
+        """Whether every stage settled."""
+        return bool(self._analysis.estimate.converged)
+
+    @property
+    def at_boundary(self) -> bool:
+        """Whether alpha reached the edge of its feasible region or, from `gee`, lies outside it."""
+        return bool(self._analysis.estimate.at_boundary)
+
+    @cached_property
+    def initial(self) -> Fit:
+        """The independence fit from which the iterations began."""
+        return Fit(self._analysis.at("initial"))
+
+    @cached_property
+    def stage_one(self) -> Fit | None:
+        """The fit at the end of stage one. None for `gee`, which has no stages."""
+        return None if self._analysis.stages.stage_one is None else Fit(self._analysis.at("stage_one"))
+
+    def coef(self) -> pd.Series:
+        """Return the coefficients, under R's names."""
+        return pd.Series(self._analysis.coefficients, index=self._analysis.design.names, name="Estimate")
+
+    def se(self, std_err: str | None = None) -> pd.Series:
+        """Return the coefficients' standard errors."""
+        errors = tables.standard_errors(self._analysis, self._analysis.kind(std_err))
+        return pd.Series(errors, index=self._analysis.design.names, name="Std.err")
+
+    def vcov(self, std_err: str | None = None) -> pd.DataFrame:
+        """Return the coefficients' variance matrix."""
+        return tables.covariance_table(self._analysis, self._analysis.kind(std_err))
+
+    def confint(self, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
+        """Return Wald intervals for the coefficients: on t under "kc" and "md", and on the normal otherwise."""
+        return tables.interval_table(self._analysis, level, self._analysis.kind(std_err))
+
+    def summary(self, std_err: str | None = None) -> Summary:
+        """Return the summary, under another kind of standard error if one is given, without refitting."""
+        return Summary(self._analysis, self._analysis.kind(std_err), self._notices)
+
+    def fitted(self) -> pd.Series:
+        """Return the fitted means of the rows used, in the data's order and on its index."""
+        return self.predict(type="response").rename("fitted")
+
+    def residuals(self, type: str = "pearson") -> pd.Series:
+        """Return "pearson", "response" or "working" residuals, in the data's order and on its index."""
+        return rows.residuals(self._analysis, type)
+
+    def model_matrix(self) -> pd.DataFrame:
+        """Return the design matrix of the rows used, in the data's order and on its index."""
+        return rows.model_matrix(self._analysis)
+
+    def predict(
+        self, newdata: Any = None, type: str = "link", interval: str | None = None, *, level: float = 0.95
+    ) -> Any:
+        """Predict the mean, with the levels, knots and means that were learnt in the fit.
+
+        Parameters
+        ----------
+        newdata : frame, optional
+            Rows with the formula's columns, offsets included. By default, the rows used in the fit.
+        type : {"link", "response"}
+            The scale of the prediction.
+        interval : {None, "confidence"}
+            Intervals are formed on the link scale, with the fit's `std_err`.
+        level : float
+            The intervals' coverage.
+
+        Returns
+        -------
+        Series or DataFrame
+            On `newdata`'s index, with NaN for incomplete rows. With an interval, the columns `fit`, `lwr` and `upr`.
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, qls
+        >>> fit = qls("bp ~ time + factor(group)", datasets.load("rat"), id="id", time="time", correlation="markov")
+        >>> fit.predict({"time": [0], "group": [1]}, interval="confidence").round(1)
+             fit   lwr    upr
+        0  102.4  95.6  109.2
+        """
+        return rows.predict(self._analysis, newdata, type, interval, level)
+
+    def working_correlation(self, id: Any = None, *, factor: str | None = None) -> pd.DataFrame:
+        """Return one cluster's correlation matrix, labelled by time.
+
+        Parameters
+        ----------
+        id : optional
+            The cluster; by default the first of the fullest. A tuple, if the fit's id was several columns.
+        factor : str, optional
+            For `Kronecker`, the column whose own matrix is wanted instead of the product.
+        """
+        return correlations.working_matrix(self._analysis, id, factor)
+
+    def prentice_bounds(self) -> tuple[float, float] | pd.DataFrame:
+        """Return the range of alpha that the fitted probabilities of a binary outcome allow.
+
+        Returns
+        -------
+        tuple or DataFrame
+            `(lower, upper)` for a structure with one parameter. For any other, the pairs of rows out of bounds:
+            `id`, `row1` and `row2` (labels in the data's index), `correlation`, `lower` and `upper`.
+        """
+        return correlations.prentice_bounds(self._analysis)
+
+    def wald_test(self, hypothesis: Any, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
+        """Test linear constraints on the coefficients, all at once.
+
+        Parameters
+        ----------
+        hypothesis : str, list of str, or matrix
+            Text in the coefficients' names, such as "a = b, c = 0", or a matrix L for L beta = 0.
+        level : float
+            The coverage of the interval for a single constraint.
+        std_err : str, optional
+            The kind of standard error.
+
+        Returns
+        -------
+        DataFrame
+            One row with the columns of `anova`. For a single constraint they follow the `Estimate` of its left side
+            less its right, with `Std.err` and the interval's limits.
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, qls
+        >>> fit = qls("bp ~ time + group2 + group3 + group4", datasets.load("rat"), id="id", time="time")
+        >>> fit.wald_test("group2 = group3")["Estimate"].round(2).item()
+        15.64
+        """
+        return testing.wald_test(self._analysis, hypothesis, level, self._analysis.kind(std_err))
+
+    def anova(self, other: Fit | None = None, type: int = 1) -> pd.DataFrame:
+        """Test the terms by Wald tests, or test this fit against another.
+
+        Parameters
+        ----------
+        other : Fit, optional
+            A fit to the same rows that is nested in this one, or that this one is nested in.
+        type : {1, 2, 3}
+            1 adds the terms in order and refits each time, as geepack does. 2 tests each term given the others,
+            ignoring those that contain it, and 3 given all others; neither refits.
+
+        Returns
+        -------
+        DataFrame
+            `Df`, `X2` and `P(>|Chi|)`. Under "kc" and "md" there are also `F` and `Den Df`, and the p-value is F's.
+        """
+        if other is None:
+            return testing.anova(self._analysis, type)
+        if not isinstance(other, Fit):
+            raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
+        return testing.nested_anova(self._analysis, other._analysis)
+
+    def qic(self) -> pd.Series:
+        """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC`, as geepack does, from the sandwich."""
+        return pd.Series(information_criteria(self._analysis.variances, self.initial._analysis.variances))
+
+    def tidy(self, exponentiate: bool = False, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
+        """Return broom's table: `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
+
+        With `exponentiate`, estimates and limits are odds or rate ratios; `std.error` stays on the link scale.
+        """
+        return tables.tidy_table(self._analysis, exponentiate, level, self._analysis.kind(std_err))
+
+    def glance(self) -> pd.DataFrame:
+        """Return one row that describes the fit. `alpha` is NaN unless the structure has exactly one parameter."""
+        analysis = self._analysis
+        facts = {
+            "method": analysis.call.name,
+            "correlation": analysis.structure_name,
+            "alpha": self.alpha.iloc[0] if len(self.alpha) == 1 else float("nan"),
+            "scale": self.scale,
+            "nobs": self.nobs,
+            "n_clusters": self.n_clusters,
+            "max_cluster_size": analysis.estimate.model.survey.largest,
+            **self.qic()[["QIC", "CIC"]],
+            "converged": self.converged,
+            "at_boundary": self.at_boundary,
+        }
+        return pd.DataFrame([facts])
+
+    def update(self, formula: str | None = None, **changes: Any) -> Fit:
+        """Fit again with some arguments changed. In `formula`, a dot stands for what was there.
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, qls
+        >>> fit = qls("bp ~ time", datasets.load("rat"), id="id", time="time")
+        >>> list(fit.update(". ~ . + group4", correlation="markov").coef().index)
+        ['(Intercept)', 'time', 'group4']
+        """
+        return updating.update(self._analysis, formula, changes, caller_namespace())
+
+    def influence(self) -> pd.DataFrame:
+        """Return each cluster's `size`, `leverage`, `cooks_distance` and `dfbeta:<coefficient>`, indexed by id.
+
+        A dfbeta is the coefficient less its value without the cluster, with alpha held: after one scoring step, or
+        fully iterated if the fit's `std_err` is "fij". It is NaN for a cluster that alone decides a coefficient.
+        """
+        return tables.influence_table(self._analysis)
+
+    def plot(self, which: str = "residuals", ax: Axes | None = None) -> Axes:
+        """Draw on `ax`, or on new matplotlib axes, and return them.
+
+        Parameters
+        ----------
+        which : {"residuals", "correlation", "working_correlation", "influence", "forest"}
+            Residuals against fitted means; the observed and fitted correlation by lag, or by gap in time for Markov;
+            a heat map of the working correlation; Cook's distance against leverage; or coefficients with intervals.
+        ax : Axes, optional
+            Where to draw.
+        """
+        return plots.plot(self._analysis, which, ax)

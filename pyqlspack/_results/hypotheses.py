@@ -1,0 +1,84 @@
+"""A linear hypothesis, read from text in the coefficients' own names or from a matrix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.utils.constraints import LinearConstraints
+
+from .._errors import QLSError, listing, suggest
+from .._types import Array
+
+_EXAMPLE = 'Write sums of coefficients, as in "a = b" or "a = 0, 2 * b - c = 1".'
+
+
+def read_hypothesis(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
+    """Return independent rows L and values c, for L beta = c."""
+    texts = [given] if isinstance(given, str) else given
+    if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
+        rows, values = _read_text(", ".join(texts), names)
+    else:
+        rows, values = _read_matrix(given, names)
+    if not (np.isfinite(rows).all() and np.isfinite(values).all()):
+        raise QLSError("The hypothesis holds a missing or infinite number.")
+    lengths = np.linalg.norm(rows, axis=1)
+    if not lengths.all():
+        raise QLSError(f"A constraint of the hypothesis involves no coefficient. {_EXAMPLE}")
+    kept: list[int] = []
+    for row in range(len(rows)):
+        if np.linalg.matrix_rank((rows / lengths[:, None])[[*kept, row]]) > len(kept):
+            kept.append(row)
+    implied = rows @ np.linalg.lstsq(rows[kept], values[kept], rcond=None)[0]
+    if not np.allclose(implied, values, rtol=1e-8, atol=1e-8 * np.abs(values).max()):
+        raise QLSError("The constraints of the hypothesis contradict each other. Remove one.")
+    return rows[kept], values[kept]
+
+
+def _read_matrix(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
+    if isinstance(given, pd.Series | dict):
+        given = pd.Series(given).to_frame().T
+    if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
+        for name in given.columns.difference(names):
+            raise _unknown(name, names)
+        given = given.reindex(columns=names, fill_value=0)
+    try:
+        rows = np.atleast_2d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        rows = np.empty(0)
+    if rows.shape[1:] != (len(names),) or not len(rows):
+        raise QLSError(f"A hypothesis is text, or a matrix with a column for each of the {len(names)} coefficients.")
+    return rows, np.zeros(len(rows))
+
+
+def _unknown(name: str, names: Sequence[str]) -> QLSError:
+    return QLSError(f"Unknown coefficient {name!r}.{suggest(name, names)} The fit has {listing(names, 12)}.")
+
+
+def _read_text(text: str, names: Sequence[str]) -> tuple[Array, Array]:
+    # Names hold brackets, commas and operators, so they are matched whole, the longest first.
+    choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    token = re.compile(rf"`?({choices})`?(?![\w.:])|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(==|[-+*/=(),;\s])")
+    pieces, at = [], 0
+    while at < len(text):
+        match = token.match(text, at)
+        if match is None:
+            raise _unknown(re.split(r"[\s=,]", text[at:])[0], names)
+        name, number, symbol = match.groups()
+        if number:
+            symbol = np.format_float_positional(float(number), trim="-")
+        pieces.append(f" b{names.index(name)} " if name else {"==": "=", ";": ","}.get(symbol, symbol))
+        at = match.end()
+    # formulaic reads a run of operators as one, so a sign that follows another operator is made a factor.
+    source = re.sub(r"(^|[-+*/=,])\s*-\s*(b\d+|[\d.]+)", r"\1 (-\2)", "".join(pieces))
+    try:
+        found = LinearConstraints.from_spec(source, [f"b{k}" for k in range(len(names))])
+        rows, values = np.asarray(found.constraint_matrix, float), np.asarray(found.constraint_values, float)
+    except Exception:
+        rows = values = np.empty(0)
+    if not len(rows) or any(part.count("=") > 1 for part in source.split(",")):
+        raise QLSError(f"Cannot read the hypothesis {text!r}. {_EXAMPLE}")
+    return rows, values

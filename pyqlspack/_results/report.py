@@ -1,0 +1,146 @@
+"""What a summary says, in qlspack's order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._errors import QLSWarning, count
+from .._families import Family
+from .._structures.base import Structure
+from .analysis import Analysis, Call
+from .digits import format_correlations, format_estimates, format_p, format_statistic, stars
+from .rendering import Section, Table
+from .testing import overall_test
+
+_KINDS = {
+    "san.se": "sandwich",
+    "jack": "approximate jackknife",
+    "j1s": "one-step jackknife",
+    "fij": "fully iterated jackknife",
+    "model": "model-based",
+    "cr1": "sandwich times m / (m - 1)",
+    "kc": "Kauermann-Carroll",
+    "md": "Mancl-DeRouen",
+    "boot": "cluster bootstrap",
+}
+_STAGES = {"initial": "The initial fit, under independence.", "stage_one": "Stage one of QLS: alpha is still biased."}
+_ALWAYS_SHOWN = ("id", "family", "correlation")
+_FEW_CLUSTERS = 30
+
+
+def write_report(
+    analysis: Analysis, kind: str, tables: Sequence[pd.DataFrame], notices: Sequence[QLSWarning]
+) -> list[Section]:
+    coefficients, scale, correlation = tables
+    sections = [
+        ["Call:", _call_text(analysis.call)],
+        list(_model_lines(analysis, kind)),
+        list(_coefficient_lines(analysis, kind, coefficients)),
+        list(_scale_lines(analysis, scale)),
+        list(_correlation_lines(analysis, correlation)),
+        list(_data_lines(analysis, kind)),
+        [f"Warning: {notice}" for notice in notices],
+    ]
+    return [section for section in sections if section]  # type: ignore[misc]
+
+
+def _argument_text(value: Any) -> str:
+    if isinstance(value, str):
+        return repr(value) if '"' in value else f'"{value}"'
+    if isinstance(value, list | tuple) and len(value) <= 8 and all(isinstance(each, str) for each in value):
+        return f"[{', '.join(map(_argument_text, value))}]"
+    if value is None or isinstance(value, int | float | Family | Structure):
+        return repr(value)
+    return value.__name__ if callable(value) else "<vector>"
+
+
+def _call_text(call: Call) -> str:
+    named = {name: _argument_text(value) for name, value in call.arguments.items() if name not in ("formula", "data")}
+    shown = (
+        f"{name}={text}"
+        for name, text in named.items()
+        if name in _ALWAYS_SHOWN or text != _argument_text(call.defaults[name])
+    )
+    return f"{call.name}({_argument_text(' '.join(call.arguments['formula'].split()))}, data, {', '.join(shown)})"
+
+
+def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
+    family, labels = analysis.estimate.point.family, analysis.source.description.labels
+    if analysis.stage in _STAGES:
+        yield _STAGES[analysis.stage]
+    yield f"Family: {family.name}   Link: {family.link.name}"
+    if labels:
+        yield f"Event: {analysis.design.terms.response} = {labels[1]} (not {labels[0]})"
+    detail, degrees = _KINDS[kind], analysis.variances.degrees(kind)
+    if kind == "boot":
+        detail += f", {analysis.options.draws} draws, {analysis.variances.draws.failed} failed"
+    elif math.isfinite(degrees):
+        detail += f", tested on t and F with {degrees} df"
+    yield f"Standard errors: {kind} ({detail})"
+
+
+def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> Iterator[str | Table]:
+    p_values = table["Pr(>|W|)"]
+    columns = [
+        table.index,
+        format_estimates(table["Estimate"]),
+        format_estimates(table["Std.err"], most=6),
+        map(format_statistic, table["Wald"]),
+        map(format_p, p_values),
+        map(stars, p_values),
+    ]
+    yield "Coefficients:"
+    yield Table(["", *table.columns, ""], [list(row) for row in zip(*columns)])
+    yield "---"
+    yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+    if (overall := overall_test(analysis, kind)) is not None:
+        (df, statistic, p_value), degrees = overall
+        result = f"X2 = {statistic:.3f} on {df} df"
+        if math.isfinite(degrees):
+            result = f"F = {statistic / df:.3f} on {df} and {degrees} df"
+        result = f"{result}, p = {format_p(p_value)}".replace("= <", "< ")
+        yield f"Overall Wald test: {'none, as the variance matrix is singular' if math.isnan(statistic) else result}"
+
+
+def _scale_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
+    if not isinstance(analysis.options.scale, str):
+        yield f"Scale is fixed at {analysis.options.scale:g}."
+        return
+    yield "Estimated Scale Parameters:"
+    yield Table(["", *table.columns], [[table.index[0], *(format_estimates(table[name])[0] for name in table)]])
+
+
+def _correlation_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
+    estimate = analysis.estimate
+    yield f"Correlation: Structure = {analysis.structure_name}"
+    if len(table):
+        columns = [format_correlations(table[name], table["Estimate"]) for name in table]
+        yield "Estimated Correlation Parameters:"
+        yield Table(["", *table.columns], [list(row) for row in zip(table.index, *columns)])
+        if remark := estimate.point.correlation.remark(estimate.point.theta):
+            yield f"Here {remark}."
+        if estimate.at_boundary:
+            yield "At the boundary alpha has no standard error or interval."
+    if analysis.source.description.is_binary and analysis.structure_name != "independence":
+        verdict = "violated" if analysis.violates_prentice else "respected"
+        if analysis.prentice_interval is None:
+            yield f"Prentice bounds: {verdict}"
+        else:
+            lower, upper = format_correlations(analysis.prentice_interval, analysis.prentice_interval)
+            yield f"Prentice bounds: ({lower}, {upper}), {verdict}"
+
+
+def _data_lines(analysis: Analysis, kind: str) -> Iterator[str]:
+    estimate, survey = analysis.estimate, analysis.estimate.model.survey
+    yield f"Number of clusters: {survey.n_clusters}   Maximum cluster size: {survey.largest}"
+    sizes = f"min {min(survey.sizes)}, mean {survey.n_rows / survey.n_clusters:.1f}, max {survey.largest}"
+    yield f"Number of observations: {survey.n_rows}   Cluster sizes: {sizes}"
+    if reasons := analysis.source.description.account.reasons():
+        yield f"Dropped: {'; '.join(reasons)}"
+    yield f"{'Converged' if estimate.converged else 'Did NOT converge'} in {count(estimate.iterations, 'iteration')}."
+    if survey.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md"):
+        yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md".'

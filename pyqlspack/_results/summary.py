@@ -1,0 +1,51 @@
+"""A fit's summary under one kind of standard error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .._errors import QLSWarning
+from . import rendering
+from .analysis import Analysis
+from .report import write_report
+from .tables import coefficient_table, correlation_table, scale_table
+
+
+class Summary:
+    """What `Fit.summary` returns. It prints as qlspack's summary does, and shows as HTML in a notebook.
+
+    Attributes
+    ----------
+    coefficients : DataFrame
+        `Estimate`, `Std.err`, `Wald` and `Pr(>|W|)`.
+    scale : DataFrame
+        `Estimate` and `Std.err`.
+    correlation : DataFrame
+        `Estimate`, `Std.err`, and the interval's limits `2.5 %` and `97.5 %`. At a boundary the last three are NaN.
+    """
+
+    def __init__(self, analysis: Analysis, kind: str, notices: Sequence[QLSWarning]) -> None:
+        self.coefficients: pd.DataFrame = coefficient_table(analysis, kind)
+        self.scale: pd.DataFrame = scale_table(analysis, kind)
+        self.correlation: pd.DataFrame = correlation_table(analysis, kind)
+        tables = self.coefficients, self.scale, self.correlation
+        self._sections = write_report(analysis, kind, tables, [*notices, *analysis.variances.notices.get(kind, ())])
+
+    def __repr__(self) -> str:
+        return rendering.as_text(self._sections)
+
+    def to_markdown(self) -> str:
+        """Return the summary as Markdown, with pipe tables."""
+        return rendering.as_markdown(self._sections)
+
+    def to_latex(self) -> str:
+        """Return the summary as LaTeX that needs no package."""
+        return rendering.as_latex(self._sections)
+
+    def to_html(self) -> str:
+        """Return the summary as a fragment of HTML."""
+        return rendering.as_html(self._sections)
+
+    _repr_html_ = to_html

@@ -1,0 +1,129 @@
+"""Tables of Wald tests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ConvergenceWarning, QLSError, warn
+from .._estimation.block import Block
+from .._estimation.stages import refit
+from .._inference import wald
+from .._inference.nesting import constraints_between
+from .._inference.variance import Variances
+from .._types import Array
+from .analysis import Analysis
+from .hypotheses import read_hypothesis
+from .same_rows import refuse_different_rows
+from .tables import limit_names
+
+
+def _run(fit: Variances, kind: str, rows: Array, values: Array | None = None) -> tuple[wald.Test, float]:
+    values, degrees = np.zeros(len(rows)) if values is None else values, fit.degrees(kind)
+    return wald.test(rows, values, fit.estimate.point.beta, fit.of_beta(kind), degrees), degrees
+
+
+def _table(tests: Sequence[tuple[wald.Test, float]], labels: Sequence[str]) -> pd.DataFrame:
+    table = pd.DataFrame([test for test, _ in tests], index=labels, columns=["Df", "X2", "P(>|Chi|)"])
+    if tests and np.isfinite(tests[0][1]):
+        table.insert(2, "F", table["X2"] / table["Df"])
+        table.insert(3, "Den Df", [degrees for _, degrees in tests])
+    return table
+
+
+def overall_test(analysis: Analysis, kind: str) -> tuple[wald.Test, float] | None:
+    """Test every coefficient but the intercept."""
+    rows = analysis.basis.to_user[int(analysis.design.terms.has_intercept) :]
+    return _run(analysis.variances, kind, rows) if len(rows) else None
+
+
+def wald_test(analysis: Analysis, hypothesis: Any, level: float, kind: str) -> pd.DataFrame:
+    rows, values = read_hypothesis(hypothesis, analysis.design.names)
+    rows, variances = rows @ analysis.basis.to_user, analysis.variances
+    table = _table([_run(variances, kind, rows, values)], [hypothesis if isinstance(hypothesis, str) else "hypothesis"])
+    if len(rows) == 1:
+        estimate = rows[0] @ analysis.estimate.point.beta - values[0]
+        error = wald.standard_errors(rows, variances.of_beta(kind))[0]
+        reach = wald.critical_value(level, variances.degrees(kind)) * error
+        names = ["Estimate", "Std.err", *limit_names(level)]
+        for place, (name, value) in enumerate(zip(names, (estimate, error, estimate - reach, estimate + reach))):
+            table.insert(place, name, value)
+    return table
+
+
+def anova(analysis: Analysis, kind_of_table: object) -> pd.DataFrame:
+    if kind_of_table not in (1, 2, 3):
+        raise QLSError(f"anova's type is 1 (sequential), 2 or 3, not {kind_of_table!r}.")
+    terms = analysis.design.terms
+    tests = _sequential(analysis) if kind_of_table == 1 else _marginal(analysis, kind_of_table == 2)
+    return _table(list(tests), [terms.label(term) for term in terms.terms])
+
+
+def _leading(columns: int, block: Block) -> Block:
+    return replace(block, x=block.x[:columns])
+
+
+def _sequential(analysis: Analysis) -> Iterator[tuple[wald.Test, float]]:
+    """Test each term in a refit that ends with it."""
+    model, design = analysis.estimate.model, analysis.design
+    for term, span in zip(design.terms.terms, design.spans):
+        fit = analysis.variances
+        if span.stop < len(design.names):
+            fit = Variances(
+                refit(model, model.blocks.map(partial(_leading, span.stop))), analysis.stage, analysis.options
+            )
+            if not fit.estimate.converged:
+                label = design.terms.label(term)
+                warn(
+                    [ConvergenceWarning(f"anova: the refit up to {label} did not converge, so its test is unreliable.")]
+                )
+        yield _run(fit, analysis.std_err, analysis.basis.leading(span.stop).to_user[span])
+
+
+def _marginal(analysis: Analysis, respects_margins: bool) -> Iterator[tuple[wald.Test, float]]:
+    to_user, variances = analysis.basis.to_user, analysis.variances
+    spans = {frozenset(term): span for term, span in zip(analysis.design.terms.terms, analysis.design.spans)}
+    for term, span in spans.items():
+        above = [column for other in spans if respects_margins and term < other for column in spans[other]]
+        rows = wald.rows_given_others(to_user[span], to_user[above], variances.of_beta(analysis.std_err))
+        yield _run(variances, analysis.std_err, rows)
+
+
+def _with_outcome(block: Block) -> Array:
+    return np.vstack([block.y, np.zeros_like(block.y) if block.offset is None else block.offset, block.x])
+
+
+def _cross_products(left: pd.DataFrame, right: pd.DataFrame) -> tuple[int, Array | None]:
+    """Count the pieces whose responses or offsets differ, and return the cross-products of all columns."""
+    a, b = left.to_numpy(), right.to_numpy()
+    if len(a) != len(b) or not np.allclose(a[:, :2], b[:, :2], rtol=1e-12, atol=0):
+        return 1, None
+    both = np.hstack([a[:, 2:], b[:, 2:]])
+    return 0, both.T @ both
+
+
+def nested_anova(first: Analysis, second: Analysis) -> pd.DataFrame:
+    """Test, in the larger fit, the constraints that give the smaller."""
+    refuse_different_rows([first, second], "anova")
+    small, large = sorted((first, second), key=lambda analysis: len(analysis.design.names))
+    if repr(small.estimate.point.family) != repr(large.estimate.point.family):
+        raise QLSError("The fits are not nested: their families or links differ.")
+    columns = [
+        each.by_row(_with_outcome, [str(k) for k in range(len(each.design.names) + 2)]) for each in (large, small)
+    ]
+    different, gram = large.source.sum_paired(columns[0], columns[1], _cross_products) or (1, None)
+    if different or gram is None:
+        raise QLSError("The fits are not nested: they need the same rows in the same order, with the same offset.")
+    rows = constraints_between(gram, len(large.design.names))
+    if rows is None or not len(rows):
+        raise QLSError(
+            "The fits are not nested: one must have every column of the other, and more. "
+            "Use compare() to rank fits that are not."
+        )
+    label = f"{large.design.terms.right_side} vs {small.design.terms.right_side}"
+    return _table([_run(large.variances, first.std_err, rows)], [label])

@@ -1,0 +1,1 @@
+"""Correlation structures, one pattern a file."""

@@ -1,0 +1,72 @@
+"""First-order autoregression, by place in the cluster."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._clusters import Clusters
+from .._types import Array
+from .binary_limits import adjacent_limits
+from .pair_classes import Lags
+from .parameters import Parameter
+from .serial import Serial
+from .single import Law, SingleParameter, Spacing
+from .survey import Survey
+from .working import Evidence, Root
+
+
+class _Power(Law):
+    def value(self, theta: float, distance: Array) -> Array:
+        return float(theta) ** distance
+
+    def slope(self, theta: float, distance: Array) -> Array:
+        return distance * float(theta) ** np.maximum(distance - 1, 0)
+
+    def parameter(self, name: str, spacing: Spacing) -> Parameter:
+        return Parameter(name)
+
+
+class _AR1(Serial):
+    def clusters(self, layout: Clusters) -> Clusters:
+        return layout
+
+    def links(self, theta: Array, layout: Clusters) -> tuple[Array, Array]:
+        rho, gain = np.full(layout.n_rows - 1, theta[0]), np.full(layout.n_rows - 1, 1 / (1 - theta[0] ** 2))
+        ends = layout.starts[1:] - 1
+        rho[ends], gain[ends] = 0, 1
+        return rho, gain
+
+    def tally(self, layout: Clusters, z: Array) -> Array:
+        before = z[:-1] * layout.linked
+        after = z[1:] * layout.linked
+        pairs = ((before, before), (after, after), (before, after))
+        return np.array([np.einsum("i,i->", *pair) for pair in pairs])
+
+    def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
+        a, b = evidence.tally[0] + evidence.tally[1], evidence.tally[2]
+        ratio = 2 * b / a if a else 0.0
+        delta = np.clip([ratio / (1 + np.sqrt(max(1 - ratio**2, 0)))], *self.parameters[0].search)
+        return Root(delta, self.touches(delta))
+
+    def stage_two(self, evidence: Evidence, delta: Array) -> Root:
+        return self.settle(2 * delta / (1 + delta**2))
+
+    def pair_classes(self, adjacent_only: bool) -> Lags:
+        return Lags(1 if adjacent_only else self.spacing.levels - 1)
+
+    def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
+        return adjacent_limits(clusters, logits)
+
+
+class AR1(SingleParameter):
+    """Corr = alpha^k for rows k places apart. `time` only orders the rows."""
+
+    name = "ar1"
+    _law = _Power()
+
+    def matrix(self, alpha: Array, time: Array) -> Array:
+        return self._by_place(alpha, time)
+
+    def _bind(self, survey: Survey) -> _AR1:
+        survey.refuse_singletons(self.name)
+        return _AR1(self._law, Spacing(survey.largest))

@@ -1,0 +1,65 @@
+"""One correlation for all pairs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._clusters import Clusters
+from .._types import Array
+from .binary_limits import common_limits
+from .pair_classes import AllPairs
+from .parameters import Parameter
+from .single import Law, SingleParameter, Spacing
+from .spectral import Spectral
+from .survey import Need, Survey
+
+
+class _Constant(Law):
+    def value(self, theta: float, distance: Array) -> Array:
+        return np.where(distance == 0, 1.0, theta)
+
+    def slope(self, theta: float, distance: Array) -> Array:
+        return (distance != 0).astype(float)
+
+    def parameter(self, name: str, spacing: Spacing) -> Parameter:
+        return Parameter(name, low=-1 / (spacing.levels - 1))
+
+
+class _Exchangeable(Spectral):
+    def spectrum(self, size: int) -> tuple[Array, Array]:
+        return np.array([size - 1.0, -1.0]), np.array([1, size - 1])
+
+    def energies(self, z: Array) -> Array:
+        between = np.square(np.einsum("ij->i", z)).sum() / z.shape[1]
+        return np.array([between, max(np.einsum("ij,ij->", z, z) - between, 0) if z.shape[1] > 1 else 0])
+
+    def solve(self, theta: Array, layout: Clusters, values: Array) -> Array:
+        alpha = theta[0]
+        solved = layout.spread(layout.totals(values) * (alpha / (1 + (layout.sizes - 1) * alpha)))
+        np.subtract(values, solved, out=solved)
+        solved *= 1 / (1 - alpha)
+        return solved
+
+    def pair_classes(self, adjacent_only: bool) -> AllPairs:
+        return AllPairs()
+
+    def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
+        # The two lowest and the two highest logits of a cluster decide.
+        ranked = [np.sort(run.fold(logits)) for run in clusters.runs if run.size > 1] or [np.zeros((1, 2))]
+        ends = np.concatenate([each[:, [0, 1, -2, -1]] for each in ranked])
+        return common_limits(ends[:, [0, 2, 0]], ends[:, [1, 3, 3]])
+
+
+class Exchangeable(SingleParameter):
+    """Corr = alpha for every pair of rows in a cluster."""
+
+    name = "exchangeable"
+    _need = Need.NOTHING
+    _law = _Constant()
+
+    def matrix(self, alpha: Array, time: Array) -> Array:
+        return self._by_place(alpha, time)
+
+    def _bind(self, survey: Survey) -> _Exchangeable:
+        survey.refuse_singletons(self.name)
+        return _Exchangeable(self._law, survey)

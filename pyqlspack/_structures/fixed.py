@@ -1,0 +1,104 @@
+"""Correlations with nothing to estimate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._clusters import Clusters
+from .._errors import QLSError
+from .._types import Array
+from .base import Structure
+from .dense import Dense, is_positive_definite
+from .survey import Need, Survey
+from .working import Evidence, Root, WorkingCorrelation
+
+
+class Uncorrelated(WorkingCorrelation):
+    def __init__(self) -> None:
+        super().__init__(())
+
+    def entries(self, theta: Array, first: Array, second: Array) -> Array:
+        return (first[0] == second[0]).astype(float)
+
+    def solve(self, theta: Array, layout: Any, values: Array) -> Array:
+        return values
+
+    def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
+        return Root(np.empty(0))
+
+    def stage_two(self, evidence: Evidence, delta: Array) -> Root:
+        return Root(delta)
+
+
+class Independence(Structure):
+    """No correlation: the coefficients of a GLM, with standard errors that allow for clusters."""
+
+    name = "independence"
+    _need = Need.NOTHING
+
+    def matrix(self, alpha: Array, time: Array) -> Array:
+        return np.eye(len(time))
+
+    def _bind(self, survey: Survey) -> Uncorrelated:
+        return Uncorrelated()
+
+
+class _Known(Dense):
+    def __init__(self, matrix: Array, times: Array) -> None:
+        super().__init__((), np.empty(0))
+        self.matrix, self.times = matrix, times
+
+    def coordinates(self, clusters: Clusters) -> Array:
+        return np.searchsorted(self.times, clusters.times)[None]
+
+    def entries(self, theta: Array, first: Array, second: Array) -> Array:
+        return self.matrix[first[0], second[0]]
+
+
+class Fixed(Structure):
+    """A known correlation matrix.
+
+    Parameters
+    ----------
+    matrix : array_like
+        Positive definite, with one row for each distinct time, in rising order. A cluster that missed a visit takes
+        the submatrix. Without `time`, a cluster of n rows takes the first n rows and columns.
+    """
+
+    name = "fixed"
+
+    def __init__(self, matrix: ArrayLike) -> None:
+        try:
+            known = np.array(matrix, dtype=float)
+        except (TypeError, ValueError):
+            raise QLSError("Fixed takes a square matrix of numbers.") from None
+        if known.ndim != 2 or known.shape[0] != known.shape[1] or not known.size:
+            raise QLSError(f"Fixed takes a square matrix, not one of shape {known.shape}.")
+        if not (np.allclose(known, known.T) and np.allclose(np.diag(known), 1)):
+            raise QLSError("Fixed takes a correlation matrix: finite and symmetric, with ones on its diagonal.")
+        if not is_positive_definite(known, 1e-12):
+            raise QLSError("Fixed's matrix is not positive definite. Shrink its correlations towards 0.")
+        self._matrix = (known + known.T) / 2
+
+    def __repr__(self) -> str:
+        return f"Fixed(<{len(self._matrix)} by {len(self._matrix)}>)"
+
+    def matrix(self, alpha: Array, time: Array) -> Array:
+        return self._matrix[: len(time), : len(time)].copy()
+
+    def _bind(self, survey: Survey) -> _Known:
+        survey.refuse_ties(self.name)
+        size = len(self._matrix)
+        times = survey.distinct_times(size)
+        if survey.axes and len(times.values) != size:
+            raise QLSError(
+                f"Fixed's matrix has {size} rows, but {survey.axes[0].name!r} has "
+                f"{'more' if times.overflows else len(times.values)} distinct values. Give one row for each time, "
+                "or leave out `time` to match rows by their place in the cluster."
+            )
+        if times.overflows:
+            raise QLSError(f"Fixed's matrix has {size} rows, but a cluster has {survey.largest}. Give a larger matrix.")
+        return _Known(self._matrix, times.values)

@@ -1,0 +1,82 @@
+"""A product of correlations on balanced data, worked factor by factor without forming the product."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._clusters import Clusters
+from .._types import Array
+from .dense import invert, is_positive_definite
+from .differences import differentiate
+from .parameters import Parameter
+from .product import Product, Source
+from .working import Equations, WorkingCorrelation
+
+
+class Grid(Product):
+    """Every cluster holds each combination of the same `levels` once, the last factor changing fastest."""
+
+    def __init__(
+        self, sources: Sequence[Source], parameters: Sequence[Parameter], start: Array, levels: Sequence[Array]
+    ) -> None:
+        super().__init__(sources, parameters, start)
+        self.distances = [np.abs(each[:, None] - each) for each in levels]
+        self.shape = [len(each) for each in levels]
+
+    def prepare(self, clusters: Clusters) -> Any:
+        return len(clusters)
+
+    def _values(self, theta: Array) -> list[Array]:
+        return [source.law.value(value, d) for source, value, d in zip(self.sources, theta, self.distances)]
+
+    def _slopes(self, theta: Array) -> list[Array]:
+        return [source.law.slope(value, d) for source, value, d in zip(self.sources, theta, self.distances)]
+
+    def _along(self, axis: int, matrix: Array, values: Array) -> Array:
+        """Multiply by one factor's matrix."""
+        after = int(np.prod(self.shape[axis + 1 :]))
+        if after == 1:
+            return (values.reshape(-1, len(matrix)) @ matrix.T).reshape(values.shape)
+        return (matrix @ values.reshape(-1, len(matrix), after)).reshape(values.shape)
+
+    def solve(self, theta: Array, layout: Any, values: Array) -> Array:
+        for axis, matrix in enumerate(self._values(theta)):
+            values = self._along(axis, invert(matrix), values)
+        return values
+
+    def condense(self, layout: Any, z: Array) -> Any:
+        return z
+
+    def objective(self, theta: Array, condensed: Any) -> tuple[float, Array | None, Array | None]:
+        if self.count_infeasible(theta, None):
+            return np.inf, None, None
+        z, solved = condensed, self.solve(theta, None, condensed)
+        inverses = [invert(matrix) for matrix in self._values(theta)]
+        moved = np.array([self._along(k, slope @ inverses[k], z) for k, slope in enumerate(self._slopes(theta))])
+        hessian = moved @ self.solve(theta, None, moved).T
+        for k, inverse in enumerate(inverses):
+            bend = differentiate(lambda at, k=k: self._slopes(at)[k], theta, self.parameters)[k]  # type: ignore[misc]
+            hessian[k, k] = 2 * hessian[k, k] - solved @ self._along(k, bend @ inverse, z)
+        return float(z @ solved), -moved @ solved, hessian
+
+    def bias(self, delta: Array, alpha: Array, layout: Any) -> tuple[Array, Array]:
+        # On a full grid the joint equation splits into each factor's own.
+        inverses = map(invert, self._values(delta))
+        weights = [-layout * inverse @ slope @ inverse for inverse, slope in zip(inverses, self._slopes(delta))]
+        values = [(weight * matrix).sum() for weight, matrix in zip(weights, self._values(alpha))]
+        return np.array(values), np.diag(
+            [(weight * slope).sum() for weight, slope in zip(weights, self._slopes(alpha))]
+        )
+
+    def count_infeasible(self, theta: Array, layout: Any) -> int:
+        return sum(not is_positive_definite(matrix, 1e-12) for matrix in self._values(theta))
+
+    def trace(self, delta: Array, alpha: Array, layout: Any) -> Array:
+        traces = [(invert(first) * second).sum() for first, second in zip(self._values(delta), self._values(alpha))]
+        return np.full(layout, np.prod(traces))
+
+    def equations(self, delta: Array, alpha: Array, layout: Any, z: Array) -> Equations:
+        return WorkingCorrelation.equations(self, delta, alpha, layout, z)

@@ -1,0 +1,142 @@
+"""Correlation that decays with the gap in time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._clusters import Clusters
+from .._errors import QLSError
+from .._types import Array
+from .gaps import Gaps, GapTable
+from .parameters import TOUCH, LogRate
+from .roots import rising_root
+from .serial import Serial
+from .single import Law, SingleParameter, Spacing
+from .survey import Need, Survey
+from .working import Evidence, Root
+
+# The objective's dips are about 1 wide in the log of the rate, so a scan in these steps misses none.
+_SCAN = 0.2
+# Alpha is 0 in effect when fewer than this share of adjacent pairs keep any correlation.
+_FEW_PAIRS = 0.05
+
+
+class _Decay(Law):
+    def value(self, theta: float, distance: Array) -> Array:
+        return np.exp(-np.exp(theta) * distance)
+
+    def slope(self, theta: float, distance: Array) -> Array:
+        return -np.exp(theta) * distance * self.value(theta, distance)
+
+    def parameter(self, name: str, spacing: Spacing) -> LogRate:
+        return LogRate.for_gaps(name, spacing.shortest, spacing.longest)
+
+    def start(self, spacing: Spacing) -> float:
+        return -np.log(spacing.shortest * spacing.longest) / 2
+
+
+def _excess(decay: Array, jumps: Array, products: Array) -> Array:
+    """Return z' R^-1 z - z'z, from decay = rate * gap and each gap's sums of (z_j - z_k)^2 and z_j z_k."""
+    rho = np.exp(-decay)
+    return (rho * rho / -np.expm1(-2 * decay)) @ jumps - 2 * (rho / (1 + rho)) @ products
+
+
+def _excess_slope(decay: Array, jumps: Array, products: Array) -> Array:
+    """Return half the derivative of `_excess` by the log of the rate."""
+    rho = np.exp(-decay)
+    weight = decay * rho / (1 + rho) ** 2
+    return weight @ products - (weight * rho / np.expm1(-decay) ** 2) @ jumps
+
+
+class _Markov(Serial):
+    def __init__(self, law: Law, survey: Survey) -> None:
+        self.table = table = GapTable(survey)
+        super().__init__(law, Spacing(survey.largest, table.shortest, table.longest))
+        self.counts = survey.sum(lambda clusters: table.totals(table.locate(clusters), np.ones(clusters.n_rows - 1)))
+
+    def prepare(self, clusters: Clusters) -> Gaps:
+        return self.table.locate(clusters)
+
+    def clusters(self, layout: Gaps) -> Clusters:
+        return layout.clusters
+
+    def coordinates(self, clusters: Clusters) -> Array:
+        return clusters.coordinates
+
+    def links(self, theta: Array, layout: Gaps) -> tuple[Array, Array]:
+        gaps = self.table.gaps if self.table.is_exact else np.diff(layout.clusters.times)
+        # rho - 1, which keeps its digits when rho is near 1.
+        loss = np.expm1(-np.exp(theta[0]) * gaps)
+        if self.table.is_exact:
+            loss = np.append(-1.0, loss)
+            return (1 + loss).take(layout.nodes), (-1 / (loss * (2 + loss))).take(layout.nodes)
+        loss[layout.clusters.starts[1:] - 1] = -1
+        return 1 + loss, -1 / (loss * (2 + loss))
+
+    def tally(self, layout: Gaps, z: Array) -> Array:
+        return np.array([self.table.totals(layout, np.diff(z) ** 2), self.table.totals(layout, z[1:] * z[:-1])])
+
+    def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
+        gaps, sums = self.table.gaps, evidence.tally
+        low, high = self.parameters[0].search
+        scan = np.linspace(low, high, int((high - low) / _SCAN))
+        coarse_gaps, coarse_sums = self.table.coarse(sums)
+        slopes = _excess_slope(np.outer(np.exp(scan), coarse_gaps), *coarse_sums)
+        slack = 0.0 if self.table.is_exact else _SCAN
+
+        def slope(theta: float) -> Any:
+            return _excess_slope(np.exp(theta) * gaps, *sums)
+
+        dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] >= 0))
+        found = [rising_root(slope, max(scan[k] - slack, low), min(scan[k + 1] + slack, high)) for k in dips]
+        candidates = np.array([high, *found, low])
+        delta = candidates[[np.argmin(_excess(np.outer(np.exp(candidates), gaps), *sums))]]
+        return Root(delta, self.touches(delta))
+
+    def stage_two(self, evidence: Evidence, delta: Array) -> Root:
+        if self.touches(delta):
+            return self.settle(delta)
+        gaps = self.table.gaps
+        decay = np.exp(delta[0]) * gaps
+        rho = np.exp(-decay)
+        weight = self.counts * decay * rho / np.expm1(-2 * decay) ** 2
+
+        def bias(theta: float) -> Any:
+            # 2 rho - true (1 + rho^2), arranged to keep its digits at both ends.
+            true = np.exp(theta) * gaps
+            near = -np.expm1(-true) * (1 + rho * rho) - np.expm1(-decay) ** 2
+            return weight @ np.where(rho > 0.5, near, 2 * rho - np.exp(-true) * (1 + rho * rho))
+
+        theta, touched, _ = self.settle(np.array([rising_root(bias, self.parameters[0].low, delta[0])]))
+        correlated = self.counts @ (self.law.value(theta[0], gaps) > TOUCH) / self.counts.sum()
+        return Root(theta, touched or correlated < _FEW_PAIRS)
+
+    def remark(self, theta: Array) -> str:
+        gap = self.table.gaps[np.argmax(np.cumsum(self.counts) >= self.counts.sum() / 2)]
+        there = self.law.value(theta[0], gap)
+        return "" if gap == 1 else f"alpha is per unit of time; at the median gap of {gap:.3g} it gives {there:.3f}"
+
+    def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
+        rates = np.abs(np.diff(logits) / np.diff(clusters.times))[clusters.linked]
+        return 0.0, np.exp(-rates.max(initial=0) / 2)
+
+
+class Markov(SingleParameter):
+    """Corr = alpha^|t - s| for rows at times t and s, with 0 <= alpha < 1. Gaps may be any positive numbers."""
+
+    name = "markov"
+    _need = Need.DISTANCE
+    _law = _Decay()
+
+    def matrix(self, alpha: Array, time: Array) -> Array:
+        times = np.asarray(time, dtype=float)
+        return np.ravel(alpha)[0] ** np.abs(times[:, None] - times)
+
+    def _bind(self, survey: Survey) -> _Markov:
+        if not survey.axes:
+            raise QLSError('The markov structure needs the time of each row: give time="...", or use "ar1".')
+        survey.refuse_singletons(self.name)
+        survey.refuse_ties(self.name)
+        return _Markov(self._law, survey)

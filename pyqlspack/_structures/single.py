@@ -1,0 +1,56 @@
+"""One-parameter structures in which a correlation depends only on a distance. They serve as Kronecker's factors."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .base import Structure
+from .parameters import Parameter
+from .working import WorkingCorrelation
+
+
+class Spacing(NamedTuple):
+    """The most levels in one cluster, and the shortest and longest gap between neighbouring levels."""
+
+    levels: int
+    shortest: float = 1.0
+    longest: float = 1.0
+
+
+class Law(ABC):
+    """Correlation as a function of distance."""
+
+    @abstractmethod
+    def value(self, theta: float, distance: Array) -> Array: ...
+
+    @abstractmethod
+    def slope(self, theta: float, distance: Array) -> Array:
+        """Return d value / d theta."""
+
+    @abstractmethod
+    def parameter(self, name: str, spacing: Spacing) -> Parameter: ...
+
+    def start(self, spacing: Spacing) -> float:
+        return 0.1
+
+
+class SingleParameter(Structure):
+    start = {"alpha": 0.1}
+    _law: Law
+
+    def _by_place(self, alpha: Array, time: Array) -> Array:
+        places = np.arange(len(time))
+        return self._law.value(np.ravel(alpha)[0], np.abs(places[:, None] - places))
+
+
+class ByDistance(WorkingCorrelation):
+    def __init__(self, law: Law, spacing: Spacing) -> None:
+        super().__init__([law.parameter("alpha", spacing)])
+        self.law, self.spacing = law, spacing
+
+    def entries(self, theta: Array, first: Array, second: Array) -> Array:
+        return self.law.value(theta[0], np.abs(first[0] - second[0]))

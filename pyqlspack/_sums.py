@@ -1,0 +1,63 @@
+"""Small results that add: what a pass over the blocks may return."""
+
+from __future__ import annotations
+
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ._types import Array
+
+T = TypeVar("T")
+
+
+def add(left: Any, right: Any) -> Any:
+    """Add two results. Tuples add by field, dicts by key and sets by union; None adds nothing."""
+    if left is None or right is None:
+        return right if left is None else left
+    if isinstance(left, tuple):
+        fields = map(add, left, right)
+        return type(left)(*fields) if hasattr(left, "_fields") else tuple(fields)
+    if isinstance(left, dict):
+        return {**left, **{key: add(left.get(key), value) for key, value in right.items()}}
+    return left | right if isinstance(left, set) else left + right
+
+
+class First(Generic[T]):
+    """A sum that keeps its first term: an example for a message."""
+
+    def __init__(self, value: T) -> None:
+        self.value = value
+
+    def __add__(self, other: First[T]) -> First[T]:
+        return self
+
+
+class Extent:
+    """A sum that keeps the least and the greatest value."""
+
+    def __init__(self, values: Array) -> None:
+        values = np.asarray(values, dtype=float)
+        self.low = float(values.min(initial=np.inf))
+        self.high = float(values.max(initial=-np.inf))
+
+    def __add__(self, other: Extent) -> Extent:
+        total = Extent(np.empty(0))
+        total.low, total.high = min(self.low, other.low), max(self.high, other.high)
+        return total
+
+
+class Distinct:
+    """A sum that keeps the sorted distinct values, but no more than one past `limit`."""
+
+    def __init__(self, values: Array, limit: int) -> None:
+        head = np.unique(values[: 4 * limit])
+        self.values = (head if len(head) > limit else np.unique(values))[: limit + 1]
+        self.limit = limit
+
+    @property
+    def overflows(self) -> bool:
+        return len(self.values) > self.limit
+
+    def __add__(self, other: Distinct) -> Distinct:
+        return self if self.overflows else Distinct(np.concatenate([self.values, other.values]), self.limit)
