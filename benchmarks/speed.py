@@ -3,6 +3,7 @@
 Usage: python benchmarks/speed.py [SECTION ...]
 """
 
+import compileall
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import numpy as np
 from panels import OUTCOMES, formula, panel
 from tabulate import tabulate
 
+import pyqlspack
 from pyqlspack import Kronecker, QLSWarning, datasets, gee, qls
 
 ROWS = []
@@ -55,8 +57,8 @@ def agree(work, ours, theirs, tolerance):
         raise SystemExit(f"{work}: the answers disagree")
 
 
-def geepack(data, family, corstr, std_err="san.se", repeats=3):
-    """Return geepack's time and answers, or None if it is not installed."""
+def geepack(data, family, corstr, ours, std_err="san.se", repeats=3, alpha=()):
+    """Return geepack's time, once its answers are found to agree with ours, or None if it is not installed."""
     script = Path(__file__).with_name("geepack.R")
     check = ["Rscript", "-e", "library(geepack)"]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
@@ -64,10 +66,11 @@ def geepack(data, family, corstr, std_err="san.se", repeats=3):
         return None
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(f"{folder}/panel.csv", index=False)
-        command = ["Rscript", script, f"{folder}/panel.csv", formula(family), family, corstr, std_err, str(repeats)]
-        taken, *answers = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
+        arguments = [f"{folder}/panel.csv", formula(family), family, corstr, std_err, repeats, *alpha]
+        printed = subprocess.run(["Rscript", script, *map(str, arguments)], capture_output=True, check=True).stdout
+    taken, *answers = map(float, printed.split())
     # geeglm runs at its default threshold of 1e-4, which sets how closely the answers can agree.
-    agree(f"geepack {family} {corstr} {std_err}", fit(data, family, corstr, gee, std_err=std_err), answers, 1e-3)
+    agree(f"geepack {family} {corstr} {std_err}", ours, answers, 1e-3)
     return taken
 
 
@@ -83,7 +86,9 @@ def against_regression():
     structures = {"ar1": 1, "exchangeable": 1, "markov": 1, "tridiagonal": 1.5}
     for family, (name, peer) in models.items():
         agree(f"statsmodels {name}", fit(data, family, "independence")[:9], peer().params.to_numpy(), 1e-7)
-        theirs, *ours = seconds(lambda peer=peer: peer().bse, *(partial(fit, data, family, each) for each in structures))
+        theirs, *ours = seconds(
+            lambda peer=peer: peer().bse, *(partial(fit, data, family, each) for each in structures)
+        )
         for (structure, most), taken in zip(structures.items(), ours):
             report(f"1,000,000 rows, {family}, {structure}", taken, theirs, f"statsmodels {name}", most)
 
@@ -91,19 +96,17 @@ def against_regression():
 def against_geepack():
     data = panel(10_000)
     for family, speedup in zip(OUTCOMES, (40, 20)):
-        if theirs := geepack(data, family, "ar1"):
+        if theirs := geepack(data, family, "ar1", fit(data, family, method=gee)):
             ours = seconds(partial(fit, data, family), repeats=9)[0]
             report(f"100,000 rows, {family}, ar1", ours, theirs, "geepack", speedup=speedup)
 
 
 def iterated_jackknife():
     data = panel(500)
-    if theirs := geepack(data, "binomial", "independence", "fij"):
-        ours = seconds(partial(fit, data, "binomial", "independence", gee, std_err="fij"))[0]
-        report("fij, 500 clusters, binomial, independence", ours, theirs, "geepack", speedup=15)
-    if theirs := geepack(data, "binomial", "ar1", "fij"):
-        ours = seconds(partial(fit, data, "binomial", "ar1", std_err="fij"))[0]
-        report("fij, 500 clusters, binomial, ar1", ours, theirs, "geepack", speedup=15)
+    job = partial(fit, data, "binomial", std_err="fij")
+    alpha = qls(formula("binomial"), data, "id", "binomial", "time").alpha
+    if theirs := geepack(data, "binomial", "fixed", job(), "fij", alpha=alpha):
+        report("fij, 500 clusters, binomial, ar1", seconds(job)[0], theirs, "geepack", speedup=15)
 
 
 def corrected_errors():
@@ -134,7 +137,8 @@ def untidy_data():
 def dense_structures():
     data = panel(10_000)
     data = data.assign(side=(data["time"] - 1) // 5, visit=(data["time"] - 1) % 5)
-    if theirs := geepack(data, "gaussian", "unstructured", repeats=1):
+    moments = fit(data, correlation="unstructured", method=gee)
+    if theirs := geepack(data, "gaussian", "unstructured", moments, repeats=1):
         both = Kronecker(side="exchangeable", visit="ar1")
         for name, structure in (("unstructured", "unstructured"), ("ex.fam", "ex.fam"), ("Kronecker", both)):
             ours = seconds(partial(fit, data, correlation=structure))[0]
@@ -159,6 +163,8 @@ def small_fit():
 
 
 def import_time():
+    # pip compiles what it installs, but an editable install may never have been compiled.
+    compileall.compile_dir(Path(pyqlspack.__file__).parent, quiet=1)
     jobs = [partial(subprocess.run, [sys.executable, "-c", f"import {name}"]) for name in ("pyqlspack", "formulaic")]
     report("import pyqlspack", *seconds(*jobs, repeats=15), "import formulaic", 1.2)
 

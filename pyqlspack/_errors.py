@@ -6,9 +6,14 @@ import difflib
 import sys
 import warnings
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 # Frames of the package's own modules, and of the cached properties in them.
 _INSIDE = ("pyqlspack._", "functools")
@@ -56,6 +61,17 @@ def warn(notices: Iterable[QLSWarning]) -> None:
     """Issue warnings that point at the user's line."""
     for notice in notices:
         warnings.warn(notice, stacklevel=caller()[1])
+
+
+def without_numpy_warnings(function: F) -> F:
+    """Silence NumPy in a public call: a doubtful fit gives NaN or inf, and has its own warning that says why."""
+
+    @wraps(function)
+    def quiet(*arguments: Any, **named: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **named)
+
+    return cast(F, quiet)
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

@@ -13,7 +13,7 @@ from ._blocks import Blocks
 from ._data.frames import as_frame, is_dask
 from ._data.request import read_request
 from ._data.source import MemorySource, Source
-from ._errors import QLSError, warn
+from ._errors import QLSError, warn, without_numpy_warnings
 from ._estimation.basis import Basis, orthogonalise
 from ._estimation.block import Block
 from ._estimation.model import Model, Recipe
@@ -28,6 +28,7 @@ from ._spellings import canonical
 from ._structures.names import as_structure
 
 
+@without_numpy_warnings
 def fit_call(call: Call, namespace: Mapping[str, Any]) -> Fit:
     arguments = call.arguments
     recipe, options, std_err = (
@@ -36,13 +37,11 @@ def fit_call(call: Call, namespace: Mapping[str, Any]) -> Fit:
         canonical("std_err", arguments["std_err"]),
     )
     refuse_remote(std_err, options.in_memory)
-    with np.errstate(all="ignore"):
-        source = _open(arguments, namespace, recipe)
-        with nullcontext() if source.in_memory else progress(call.name, unit="pass") as bar:
-            basis, stages = _estimate(source, recipe, bar.update if bar is not None else lambda: None)
-        fit = Fit(Analysis(call, source, basis, stages, options, std_err))
-        notices = fit._notices
-    warn(notices)
+    source = _open(arguments, namespace, recipe)
+    with nullcontext() if source.in_memory else progress(call.name, unit="pass") as bar:
+        basis, stages = _estimate(source, recipe, bar.update if bar is not None else lambda: None)
+    fit = Fit(Analysis(call, source, basis, stages, options, std_err))
+    warn(fit._notices)
     fit._analysis.variances.of_beta(std_err)
     return fit
 

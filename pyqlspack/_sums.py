@@ -52,7 +52,10 @@ class Distinct:
 
     def __init__(self, values: Array, limit: int) -> None:
         head = np.unique(values[: 4 * limit])
-        self.values = (head if len(head) > limit else np.unique(values))[: limit + 1]
+        if 0 < len(head) <= limit:
+            # A look-up in a short list is much quicker than a sort.
+            head = np.union1d(head, values[head.take(np.searchsorted(head, values), mode="clip") != values])
+        self.values = head[: limit + 1]
         self.limit = limit
 
     @property

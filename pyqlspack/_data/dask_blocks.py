@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, TypeVar
 
-import dask
 import numpy as np
+from dask.base import persist
+from dask.delayed import delayed
 from dask.sizeof import sizeof
 
 from .._blocks import Blocks, LocalBlocks
@@ -47,7 +48,7 @@ class Task:
 
 def each(function: Callable[..., Any], name: str, *columns: Sequence[Any]) -> list[Any]:
     """Return a delayed call of the function for each set of arguments."""
-    task = dask.delayed(Task(function), name=f"pyqlspack-{name}", pure=False)  # type: ignore[attr-defined]
+    task = delayed(Task(function), name=f"pyqlspack-{name}", pure=False)
     return [task(*arguments) for arguments in zip(*columns)]
 
 
@@ -63,7 +64,7 @@ class DaskBlocks(Blocks[B]):
     """Each part is one partition's LocalBlocks."""
 
     def __init__(self, parts: Sequence[Any]) -> None:
-        self.parts = dask.persist(*parts)  # type: ignore[attr-defined]
+        self.parts = persist(*parts)
 
     def sum(self, function: Callable[[B], T]) -> T:
         return add_up(each(lambda part: part.sum(function), "sum", self.parts))

@@ -82,8 +82,10 @@ class ModelFrame:
         screened: dict[str, Any] = {name: value for name, _, value, _ in axes}
         if request.time is not None and not any(given is request.time for given, _ in request.axes):
             screened[_name(request.time, "time")] = read_vector("time", request.time, frame)
-        screened |= {_name(given, f"id{k or ''}"): each for k, (given, each) in enumerate(zip(request.ids, self.ids))}
-        screened |= {_name(request.extras[name], f"{name}="): value for name, value in extras.items()}
+        screened |= {
+            _name(given, f"id[{k}]" if k else "id"): each for k, (given, each) in enumerate(zip(request.ids, self.ids))
+        }
+        screened |= {_name(request.extras[name], name): value for name, value in extras.items()}
         self._nodes = {str(node): node for node in nodes}
         screened |= {str(node): value for node, value in zip(nodes, found)}
         weights = [each for each in (extras.get("weights"), count_trials(found[0], request.family)) if each is not None]
@@ -187,4 +189,5 @@ def total_offset(request: Request, values: dict[int, Value], argument: Array | N
 
 
 def _name(given: Any, argument: str) -> str:
-    return str(given) if isinstance(given, str | Node) else argument
+    """Name a column by its own name, and a vector by its argument's, in a form that no variable can have."""
+    return str(given) if isinstance(given, str | Node) else f"{argument}="

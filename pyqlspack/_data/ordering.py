@@ -67,6 +67,12 @@ def _sort(clusters: Array, n_clusters: int, coordinates: Array) -> Array:
             return np.lexsort((*coordinates[::-1], clusters))
         key *= len(distinct)
         key += ranks
+    if span <= 2 * len(key):
+        # On a nearly full grid each row can be put straight in its slot, unless two share one.
+        slots = np.full(span, -1)
+        slots[key] = np.arange(len(key))
+        if len(order := slots[slots >= 0]) == len(key):
+            return order
     key <<= row_bits
     key |= np.arange(len(key))
     key.sort()

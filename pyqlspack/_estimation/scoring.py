@@ -121,7 +121,7 @@ def score(
             beta, theta = np.split(better, [len(step)])
             if rule is None or not point.correlation.touches(theta):
                 point, plain = point.at(beta, None if rule is None else theta), target
-    return Estimate(model, anchor, iteration, False, root.at_boundary, last_step=step)
+    return Estimate(model, anchor, iteration, False, root.at_boundary, halved and not is_linear, last_step=step)
 
 
 def _evaluate(

@@ -111,6 +111,8 @@ class Design:
         )
 
         step, first = max(1, _ENTRIES // len(x)), int(self.terms.has_intercept)
+        if (rows[1:65] < rows[:-1][:64]).any():
+            step *= 8  # Shuffled rows are gathered faster while their column is still in cache.
         x[:first] = 1
         for start in range(0, len(rows), step):
             out, chosen = x[:, start : start + step], rows[start : start + step]

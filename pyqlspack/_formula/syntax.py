@@ -153,7 +153,7 @@ class _Parser:
         self.place += 1
         if kind == "number":
             value = float(text.removesuffix("L"))
-            return Constant(value, text if text.endswith("L") else number_text(value))
+            return Constant(value, text[:-1] if text.endswith("L") else number_text(value))
         if kind == "text":
             return Constant.of_text(re.sub(r"\\(.)", lambda m: {"n": "\n", "t": "\t"}.get(m[1], m[1]), text[1:-1]))
         if kind == "quoted":

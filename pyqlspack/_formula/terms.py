@@ -62,7 +62,7 @@ def _power(terms: OrderedSet[Term], power: OrderedSet[Term]) -> OrderedSet[Term]
     return result
 
 
-class _ROperators(DefaultOperatorResolver):
+class _ROperators(DefaultOperatorResolver):  # type: ignore[misc]
     """formulaic's own %in% adds the outer factor, and its products are unbounded."""
 
     @property
@@ -112,9 +112,9 @@ class _Skeleton:
             case Unary("+" | "-" as sign, operand):
                 return f"({nothing} {sign} {self.write(operand, adds == (sign == '+'))})"
             case Chain(first, (("^", power),)):
-                if not (isinstance(power, Constant) and power.text.removesuffix("L").isdigit() and power.value):
+                if not (isinstance(power, Constant) and power.text.isdigit() and power.value):
                     raise QLSError(f"The power in {node} must be a whole number from 1. For arithmetic, use I({node}).")
-                return f"({self.write(first, adds)} ^ {power.text.removesuffix('L')})"
+                return f"({self.write(first, adds)} ^ {power})"
             case Chain(first, rest) if all(sign in _TERM_OPERATORS for sign, _ in rest):
                 written = self.write(first, adds)
                 return written + "".join(f" {sign} {self.write(each, adds != (sign == '-'))}" for sign, each in rest)

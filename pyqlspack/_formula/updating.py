@@ -10,7 +10,10 @@ from .tree import Call, Chain, Group, Name, Node, Unary
 def update_formula(old: Terms, change: str) -> str:
     left, right = split_formula(change)
     response = old.response if left is None else _substitute(left, old.response)
-    new = read_terms(f"{response} ~ {_substitute(right, Group(parse(old.right_side)))}", ())
+    text = f"{response} ~ {_substitute(right, Group(parse(replace(old, offsets=()).right_side)))}"
+    if Name(".") in right.walk():
+        text += "".join(f" + {old.variables[offset]}" for offset in old.offsets)
+    new = read_terms(text, ())
     # As in R, an offset that is subtracted goes.
     removed = {str(each) for node in right.walk() if isinstance(node, Chain) for sign, each in node.rest if sign == "-"}
     offsets = tuple(offset for offset in new.offsets if str(new.variables[offset]) not in removed)

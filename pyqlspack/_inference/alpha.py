@@ -54,7 +54,9 @@ def _moment_equations(point: Point, classes: PairClasses, phi: float, block: Blo
     expected = clusters.totals(classes.partners(clusters, np.ones_like(z), slopes * fitted)) / 2
     terms = np.vstack([point.scores(block, z, factor), clusters.totals(z * z / phi - 1), observed - expected])
     p, jacobian = len(point.beta), np.zeros((len(terms), len(terms)))
-    jacobian[:p, :p] = -point.information(block, factor)
+    solved = point.solve(block, scaled(block.x, factor))
+    jacobian[:p, :p] = -scaled(block.x, factor) @ solved.T
+    jacobian[:p, p + 1 :] = -solved @ classes.partners(clusters, point.solve(block, z), slopes).T
     jacobian[p:, :p] = np.vstack([2 * z / phi, partners]) @ (block.x * z_slopes).T
     # The scale enters as its logarithm, which keeps this column free of units.
     jacobian[p:, p] = -np.append(np.square(z).sum() / phi, observed.sum(axis=1))

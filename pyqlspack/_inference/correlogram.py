@@ -25,33 +25,41 @@ class Correlogram(NamedTuple):
     pairs: Array
 
 
-def correlogram(estimate: Estimate, by_time: bool) -> Correlogram:
-    """Average over the pairs at each distance. Many distinct gaps are binned, more finely where they are short."""
+def correlogram(estimate: Estimate, axis: int | None) -> Correlogram:
+    """Average over the pairs at each distance.
+
+    Distance is the lag, or the gap along `axis` between rows that agree on any other axes. Many distinct gaps are
+    binned, more finely where they are short.
+    """
     point, blocks = estimate.point, estimate.model.blocks
 
     def describe(block: Block) -> tuple[Distinct, Extent]:
-        distances = np.concatenate([np.empty(0), *(found[2] for found in _pairs(point, by_time, block))])
-        return Distinct(distances, _MOST_POINTS if by_time else _MOST_LAGS), Extent(distances)
+        distances = np.concatenate([np.empty(0), *(found[2] for found in _pairs(point, axis, block))])
+        return Distinct(distances, _MOST_LAGS if axis is None else _MOST_POINTS), Extent(distances)
 
     distinct, extent = blocks.sum(describe)
     edges = distinct.values
     if distinct.overflows:
         edges = extent.low + (extent.high - extent.low) * np.linspace(0, 1, _MOST_POINTS, endpoint=False) ** 2
-    sums = blocks.sum(partial(_binned, point, by_time, edges))
+    sums = blocks.sum(partial(_binned, point, axis, edges))
     pairs, distance, fitted, products, first, second = sums[:, sums[0] > 0]
-    with np.errstate(all="ignore"):
-        return Correlogram(distance / pairs, products / np.sqrt(first * second), fitted / pairs, pairs)
+    return Correlogram(distance / pairs, products / np.sqrt(first * second), fitted / pairs, pairs)
 
 
-def _pairs(point: Point, by_time: bool, block: Block) -> Iterator[tuple[Array, Array, Array, Array]]:
-    places = block.clusters.times if by_time else block.clusters.positions
+def _pairs(point: Point, axis: int | None, block: Block) -> Iterator[tuple[Array, Array, Array, Array]]:
+    coordinates = block.clusters.coordinates
     for first, second, values in point.correlation.pairs(point.theta, block.clusters, _MOST_LAGS):
-        yield first, second, np.abs(places[second] - places[first]), values
+        if axis is None:
+            yield first, second, second - first, values
+        else:
+            gaps = np.abs(coordinates[:, second] - coordinates[:, first])
+            kept = ~np.delete(gaps, axis, axis=0).any(axis=0)
+            yield first[kept], second[kept], gaps[axis, kept], values[kept]
 
 
-def _binned(point: Point, by_time: bool, edges: Array, block: Block) -> Array:
+def _binned(point: Point, axis: int | None, edges: Array, block: Block) -> Array:
     z, sums = point.residuals(block)[0], np.zeros((6, len(edges)))
-    for first, second, distance, fitted in _pairs(point, by_time, block):
+    for first, second, distance, fitted in _pairs(point, axis, block):
         bins, a, b = np.searchsorted(edges, distance, side="right") - 1, z[first], z[second]
         sums += [np.bincount(bins, values, len(edges)) for values in (None, distance, fitted, a * b, a * a, b * b)]
     return sums

@@ -27,6 +27,5 @@ def cluster_influence(fit: Variances, kind: str) -> Influence:
     )
     ids, sizes, leverage = map(np.concatenate, zip(*found))
     dfbeta = np.concatenate(fit.iterated if kind == "fij" else blocks.gather(partial(changes, point, information, 1)))
-    with np.errstate(all="ignore"):
-        cook = (dfbeta @ information.matrix * dfbeta).sum(axis=1) / (len(point.beta) * fit.scale)
+    cook = (dfbeta @ information.matrix * dfbeta).sum(axis=1) / (len(point.beta) * fit.scale)
     return Influence(ids, sizes, leverage, cook, dfbeta)

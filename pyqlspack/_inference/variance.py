@@ -84,8 +84,7 @@ class Variances:
         if kind not in self._matrices:
             refuse_remote(kind, self._options.in_memory)
             self.degrees(kind)
-            with np.errstate(all="ignore"):
-                self._matrices[kind] = self._factor(kind) * self._spread(kind)
+            self._matrices[kind] = self._factor(kind) * self._spread(kind)
             warn(self.notices.get(kind, ()))
         return self._matrices[kind]
 
@@ -156,10 +155,9 @@ class Variances:
         estimate, stages = self.estimate, self._stages
         if estimate.at_boundary or not estimate.converged or not len(estimate.point.theta):
             return np.full(len(estimate.point.theta), np.nan)
-        with np.errstate(all="ignore"):
-            if stages.stage_one is None:
-                return moment_variances(estimate)
-            return stage_variances(stages.stage_one, estimate.point.theta)[self._stage == "final"]
+        if stages.stage_one is None:
+            return moment_variances(estimate)
+        return stage_variances(stages.stage_one, estimate.point.theta)[self._stage == "final"]
 
 
 def _outer_changes(

@@ -83,7 +83,8 @@ class Analysis:
     def violates_prentice(self) -> bool:
         if not self.source.description.is_binary:
             return False
-        if self.prentice_interval is None:
+        interval, alpha = self.prentice_interval, self.alpha.to_numpy()
+        # In an extreme unit of time, Markov's alpha and its bound round to the same 0 or 1.
+        if interval is None or alpha[0] == interval[1]:
             return prentice.count_violations(self.estimate) > 0
-        lower, upper = self.prentice_interval
-        return not lower <= self.alpha.iloc[0] <= upper
+        return not interval[0] <= alpha[0] <= interval[1]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import QLSError
+from .._errors import QLSError, without_numpy_warnings
 from .._inference.criteria import rotnitzky_jewell
 from .fit import Fit
 from .same_rows import refuse_different_rows
 
 
+@without_numpy_warnings
 def compare(*fits: Fit) -> pd.DataFrame:
     """Rank fits to the same rows, best first by CIC.
 

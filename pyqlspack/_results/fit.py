@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import QLSError, QLSWarning, caller_namespace
+from .._errors import QLSError, QLSWarning, caller_namespace, without_numpy_warnings
 from .._inference.criteria import information_criteria
 from . import correlations, plots, rows, tables, testing, updating
 from .analysis import Analysis
@@ -82,19 +82,23 @@ class Fit:
         """Return the coefficients, under R's names."""
         return pd.Series(self._analysis.coefficients, index=self._analysis.design.names, name="Estimate")
 
+    @without_numpy_warnings
     def se(self, std_err: str | None = None) -> pd.Series:
         """Return the coefficients' standard errors."""
         errors = tables.standard_errors(self._analysis, self._analysis.kind(std_err))
         return pd.Series(errors, index=self._analysis.design.names, name="Std.err")
 
+    @without_numpy_warnings
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
         """Return the coefficients' variance matrix."""
         return tables.covariance_table(self._analysis, self._analysis.kind(std_err))
 
+    @without_numpy_warnings
     def confint(self, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
         """Return Wald intervals for the coefficients: on t under "kc" and "md", and on the normal otherwise."""
         return tables.interval_table(self._analysis, level, self._analysis.kind(std_err))
 
+    @without_numpy_warnings
     def summary(self, std_err: str | None = None) -> Summary:
         """Return the summary, under another kind of standard error if one is given, without refitting."""
         return Summary(self._analysis, self._analysis.kind(std_err), self._notices)
@@ -111,6 +115,7 @@ class Fit:
         """Return the design matrix of the rows used, in the data's order and on its index."""
         return rows.model_matrix(self._analysis)
 
+    @without_numpy_warnings
     def predict(
         self, newdata: Any = None, type: str = "link", interval: str | None = None, *, level: float = 0.95
     ) -> Any:
@@ -142,6 +147,7 @@ class Fit:
         """
         return rows.predict(self._analysis, newdata, type, interval, level)
 
+    @without_numpy_warnings
     def working_correlation(self, id: Any = None, *, factor: str | None = None) -> pd.DataFrame:
         """Return one cluster's correlation matrix, labelled by time.
 
@@ -165,6 +171,7 @@ class Fit:
         """
         return correlations.prentice_bounds(self._analysis)
 
+    @without_numpy_warnings
     def wald_test(self, hypothesis: Any, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
         """Test linear constraints on the coefficients, all at once.
 
@@ -192,6 +199,7 @@ class Fit:
         """
         return testing.wald_test(self._analysis, hypothesis, level, self._analysis.kind(std_err))
 
+    @without_numpy_warnings
     def anova(self, other: Fit | None = None, type: int = 1) -> pd.DataFrame:
         """Test the terms by Wald tests, or test this fit against another.
 
@@ -214,10 +222,12 @@ class Fit:
             raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
         return testing.nested_anova(self._analysis, other._analysis)
 
+    @without_numpy_warnings
     def qic(self) -> pd.Series:
         """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC`, as geepack does, from the sandwich."""
         return pd.Series(information_criteria(self._analysis.variances, self.initial._analysis.variances))
 
+    @without_numpy_warnings
     def tidy(self, exponentiate: bool = False, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
         """Return broom's table: `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
 
@@ -254,6 +264,7 @@ class Fit:
         """
         return updating.update(self._analysis, formula, changes, caller_namespace())
 
+    @without_numpy_warnings
     def influence(self) -> pd.DataFrame:
         """Return each cluster's `size`, `leverage`, `cooks_distance` and `dfbeta:<coefficient>`, indexed by id.
 
@@ -262,15 +273,18 @@ class Fit:
         """
         return tables.influence_table(self._analysis)
 
-    def plot(self, which: str = "residuals", ax: Axes | None = None) -> Axes:
+    @without_numpy_warnings
+    def plot(self, which: str = "residuals", ax: Axes | None = None, *, by: str | None = None) -> Axes:
         """Draw on `ax`, or on new matplotlib axes, and return them.
 
         Parameters
         ----------
         which : {"residuals", "correlation", "working_correlation", "influence", "forest"}
-            Residuals against fitted means; the observed and fitted correlation by lag, or by gap in time for Markov;
+            Residuals against fitted means; the observed and fitted correlation by lag or by gap in time;
             a heat map of the working correlation; Cook's distance against leverage; or coefficients with intervals.
         ax : Axes, optional
             Where to draw.
+        by : str, optional
+            For "correlation": "lag", "time", or a Kronecker factor. By default, what the structure depends on.
         """
-        return plots.plot(self._analysis, which, ax)
+        return plots.plot(self._analysis, which, ax, by)

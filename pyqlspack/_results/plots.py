@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._errors import QLSError, listing
 from .._inference.correlogram import correlogram
 from .._spellings import canonical
-from .._structures.survey import Need
 from .analysis import Analysis
 from .correlations import working_matrix
 from .tables import influence_table, interval_table
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
 _MOST_LABELLED = 12
 
 
-def plot(analysis: Analysis, which: str, ax: Axes | None) -> Axes:
-    draw = _PLOTS[canonical("plot", which)]
+def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None) -> Axes:
+    which = canonical("plot", which)
+    draw = partial(_correlation, _choose_axis(analysis, by)) if which == "correlation" else _PLOTS[which]
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -46,18 +48,29 @@ def _residuals(analysis: Analysis, ax: Axes) -> None:
     ax.set(xlabel="Fitted mean", ylabel="Pearson residual", title="Residuals against fitted values")
 
 
-def _correlation(analysis: Analysis, ax: Axes) -> None:
+def _choose_axis(analysis: Analysis, by: str | None) -> int | None:
+    """Return the axis along which gaps are measured, or None for lags."""
+    model = analysis.estimate.model
+    names = [axis.name for axis in model.survey.axes]
+    if by is None:
+        return len(names) - 1 if names and model.correlation.depends_on_gaps else None
+    if by == "lag":
+        return None
+    if by in names or (by == "time" and len(names) == 1):
+        return names.index(by) if by in names else 0
+    raise QLSError(f"by must be {listing(['lag', *names])}, not {by!r}. Gaps need a fit with a time.")
+
+
+def _correlation(axis: int | None, analysis: Analysis, ax: Axes) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    model = analysis.estimate.model
-    by_time = model.recipe.structure._need is Need.DISTANCE
-    found = correlogram(analysis.estimate, by_time)
+    axes, found = analysis.estimate.model.survey.axes, correlogram(analysis.estimate, axis)
     ax.axhline(0, color="0.5", linewidth=1)
     areas = 12 + 90 * found.pairs / found.pairs.max(initial=1)
     ax.scatter(found.distance, found.observed, s=areas, label="observed (larger: more pairs)", zorder=3)
     ax.plot(found.distance, found.fitted, ".-", color="C1", label=_text(f"fitted {analysis.structure_name}"))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=not by_time, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(_text(f"Gap in {model.survey.axes[0].name}") if by_time else "Lag (places apart)")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=axis is None, steps=[1, 2, 5, 10]))
+    ax.set_xlabel("Lag (places apart)" if axis is None else _text(f"Gap in {axes[axis].name}"))
     ax.set(ylabel="Correlation of Pearson residuals", title="Observed and fitted correlation")
     ax.set_ylim(top=max(1.0, *ax.get_ylim()))
     ax.legend()
@@ -105,7 +118,6 @@ def _forest(analysis: Analysis, ax: Axes) -> None:
 
 _PLOTS: dict[str, Callable[[Analysis, Axes], None]] = {
     "residuals": _residuals,
-    "correlation": _correlation,
     "working_correlation": _working_correlation,
     "influence": _influence,
     "forest": _forest,

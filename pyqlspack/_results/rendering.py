@@ -8,8 +8,6 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from tabulate import DataRow, TableFormat, tabulate
-
 WIDTH = 80
 
 _LATEX = {
@@ -24,8 +22,6 @@ _LATEX = {
     '"': r"\texttt{\char34}",
 }
 _NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
-_ROW = DataRow("", " ", "")
-_TIGHT = TableFormat(None, None, None, None, _ROW, _ROW, 0, None)
 
 
 class Table(NamedTuple):
@@ -34,7 +30,9 @@ class Table(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
 
-    def draw(self, style: str | TableFormat, escape: Callable[[str], str] = str) -> str:
+    def draw(self, style: str, escape: Callable[[str], str] = str) -> str:
+        from tabulate import tabulate  # Here, because importing it costs a twentieth of the whole import.
+
         sides = ["right" if heading else "left" for heading in self.headings]
         cells = [[escape(cell) for cell in row] for row in self.rows]
         headings = [escape(heading) for heading in self.headings]
@@ -50,13 +48,13 @@ def _printable(text: str) -> str:
 
 def _text_table(table: Table) -> str:
     """Fold names that would push the numbers past the margin."""
-    numbers = Table(table.headings, [["x", *row[1:]] for row in table.rows]).draw(_TIGHT)
+    numbers = Table(table.headings, [["x", *row[1:]] for row in table.rows]).draw("plain")
     room = max(WIDTH - max(map(len, numbers.splitlines())) - 2, 12)
     rows = []
     for name, *cells in table.rows:
         *earlier, last = textwrap.wrap(_printable(name), room, break_on_hyphens=False) or [""]
         rows += [*([piece] + [""] * len(cells) for piece in earlier), [last, *cells]]
-    return Table(table.headings, rows).draw(_TIGHT)
+    return Table(table.headings, rows).draw("plain")
 
 
 def as_text(sections: Sequence[Section]) -> str:

@@ -27,8 +27,7 @@ def covariance_table(analysis: Analysis, kind: str) -> pd.DataFrame:
 
 def coefficient_table(analysis: Analysis, kind: str) -> pd.DataFrame:
     estimates, errors = analysis.coefficients, standard_errors(analysis, kind)
-    with np.errstate(all="ignore"):
-        statistics = (estimates / errors) ** 2
+    statistics = (estimates / errors) ** 2
     p_values = wald.p_values(statistics, 1, analysis.variances.degrees(kind))
     columns = {"Estimate": estimates, "Std.err": errors, "Wald": statistics, "Pr(>|W|)": p_values}
     return pd.DataFrame(columns, index=analysis.design.names)
@@ -64,8 +63,7 @@ def correlation_table(analysis: Analysis, kind: str) -> pd.DataFrame:
 def tidy_table(analysis: Analysis, exponentiate: bool, level: float, kind: str) -> pd.DataFrame:
     table = np.column_stack([coefficient_table(analysis, kind), interval_table(analysis, level, kind)])
     if exponentiate:
-        with np.errstate(over="ignore"):
-            table[:, [0, 4, 5]] = np.exp(table[:, [0, 4, 5]])
+        table[:, [0, 4, 5]] = np.exp(table[:, [0, 4, 5]])
     tidy = pd.DataFrame(table, columns=["estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"])
     tidy.insert(0, "term", analysis.design.names)
     return tidy

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class Generic(Dense):
     # Derivatives come from differences, whose rounding shakes theta by about this much.
     precision = 1e-8
+    depends_on_gaps = True
 
     def __init__(self, structure: Structure, parameters: list[Parameter], start: Array) -> None:
         super().__init__(parameters, start)

@@ -51,6 +51,8 @@ def _excess_slope(decay: Array, jumps: Array, products: Array) -> Array:
 
 
 class _Markov(Serial):
+    depends_on_gaps = True
+
     def __init__(self, law: Law, survey: Survey) -> None:
         self.table = table = GapTable(survey)
         super().__init__(law, Spacing(survey.largest, table.shortest, table.longest))

@@ -93,7 +93,7 @@ class Lags(PairClasses):
             return means
 
         def loss(alpha: Array) -> float:
-            return counts @ (means - alpha**self.lags) ** 2
+            return float(counts @ (means - alpha**self.lags) ** 2)
 
         alpha = np.clip(means[:1], -0.99, 0.99)
         for _ in range(200):

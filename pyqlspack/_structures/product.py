@@ -43,6 +43,8 @@ def place_rows(sources: Sequence[Source], clusters: Clusters) -> Array:
 
 
 class Product(Dense):
+    depends_on_gaps = True
+
     def __init__(self, sources: Sequence[Source], parameters: Sequence[Parameter], start: Array) -> None:
         super().__init__(parameters, start)
         self.sources = sources

@@ -33,11 +33,16 @@ class Spectral(ByDistance):
     def energies(self, z: Array) -> Array:
         """Sum the energy in each eigenspace over z of shape (clusters, size)."""
 
+    def finish(self, size: int, sums: Array) -> Array:
+        """Complete the summed `energies`, if they leave a last step to be taken once for all blocks."""
+        return sums
+
     def tally(self, layout: Clusters, z: Array) -> dict[int, Array]:
         return {run.size: self.energies(run.fold(z)) for run in layout.runs}
 
     def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
-        weights = np.concatenate([evidence.tally[size] for size in self.cluster_sizes]) * self.eigenvalues
+        energies = [self.finish(size, evidence.tally[size]) for size in self.cluster_sizes]
+        weights = np.concatenate(energies) * self.eigenvalues
 
         def slope(delta: float) -> Any:
             return -(weights / (1 + delta * self.eigenvalues) ** 2).sum()

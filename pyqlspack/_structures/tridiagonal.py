@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 
 from .._clusters import Clusters
 from .._types import Array
+from . import sine_basis
 from .binary_limits import adjacent_limits
 from .pair_classes import Lags
 from .parameters import Parameter
 from .single import Law, SingleParameter, Spacing
 from .spectral import Spectral
 from .survey import Survey
-
-# Up to this size, a product with the sine basis beats the FFT and the banded solver.
-_SHORT = 48
 
 
 class _Neighbours(Law):
@@ -31,46 +27,19 @@ class _Neighbours(Law):
         return Parameter(name, -bound, bound)
 
 
-@cache
-def _sines(size: int) -> Array:
-    """Return the eigenvectors that every tridiagonal matrix of this size shares."""
-    places = np.arange(1, size + 1)
-    return np.sqrt(2 / (size + 1)) * np.sin(np.pi * np.outer(places, places) / (size + 1))
-
-
-def _solve_long(alpha: float, values: Array) -> Array:
-    from scipy.linalg.lapack import dgtsv
-
-    size = values.shape[-1]
-    beside = np.full(size - 1, alpha)
-    *_, solved, singular = dgtsv(beside, np.ones(size), beside, values.reshape(-1, size).T)
-    return np.full_like(values, np.nan) if singular else solved.T.reshape(values.shape)
-
-
 class _Tridiagonal(Spectral):
     def spectrum(self, size: int) -> tuple[Array, Array]:
-        # 2 cos(k pi / (size + 1)), written so that the middle one is exactly 0.
-        return 2 * np.sin(np.pi * np.arange(size - 1, -size, -2) / (2 * size + 2)), np.ones(size)
+        return sine_basis.eigenvalues(size), np.ones(size)
 
     def energies(self, z: Array) -> Array:
-        if z.shape[1] <= _SHORT:
-            waves = z @ _sines(z.shape[1])
-        else:
-            from scipy.fft import dst
+        return sine_basis.wave_sums(z)
 
-            waves = dst(z, type=1, norm="ortho")
-        return np.einsum("ij,ij->j", waves, waves)
+    def finish(self, size: int, sums: Array) -> Array:
+        return sine_basis.energies(size, sums)
 
     def solve(self, theta: Array, layout: Clusters, values: Array) -> Array:
-        solved = np.empty(values.shape)
-        for run in layout.runs:
-            if run.size <= _SHORT:
-                sines = _sines(run.size)
-                inverse = sines / (1 + theta[0] * self.spectrum(run.size)[0]) @ sines
-                np.matmul(run.fold(values), inverse, out=run.fold(solved))
-            else:
-                run.fold(solved)[...] = _solve_long(theta[0], run.fold(values))
-        return solved
+        parts = [sine_basis.solve(theta[0], run.fold(values)).reshape(*values.shape[:-1], -1) for run in layout.runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def pair_classes(self, adjacent_only: bool) -> Lags:
         return Lags(1)

@@ -60,6 +60,8 @@ class WorkingCorrelation(ABC):
 
     #: The least change in theta that the solvers can resolve.
     precision = 0.0
+    #: Whether a correlation is better read against the gap in time than against the lag.
+    depends_on_gaps = False
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.parameters = tuple(parameters)

@@ -1,0 +1,85 @@
+"""A seeded study of bias, coverage and feasibility.
+
+Usage: python benchmarks/calibration.py [REPLICATES]
+"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+from scipy.special import expit
+from tabulate import tabulate
+
+import pyqlspack as q
+
+TIMES = np.array([0.0, 1, 2, 4, 6])
+BETA = {"(Intercept)": -0.3, "arm": 0.5, "time": 0.03}
+CLUSTERS = (15, 50, 200)
+FAMILIES = ("gaussian", "binomial")
+TRUTHS = ((q.AR1(), 0.5), (q.Exchangeable(), 0.3), (q.Markov(), 0.6))
+KINDS = ("san.se", "kc", "md")
+
+
+def simulate(rng, clusters, family, matrix):
+    """Return data whose means follow BETA and whose correlation is exactly `matrix`."""
+    arm = np.arange(clusters) % 2
+    eta = BETA["(Intercept)"] + BETA["arm"] * arm[:, None] + BETA["time"] * TIMES
+    if family == "gaussian":
+        y = eta + rng.standard_normal(eta.shape) @ np.linalg.cholesky(matrix).T
+    else:
+        # Each outcome's probability is linear in the earlier ones, with the slopes that give this correlation.
+        mu, y = expit(eta), np.zeros(eta.shape)
+        spread = np.sqrt(mu * (1 - mu))
+        for j in range(len(TIMES)):
+            slopes = np.linalg.solve(matrix[:j, :j], matrix[:j, j])
+            chance = mu[:, j] + spread[:, j] * (((y - mu) / spread)[:, :j] @ slopes)
+            if not ((chance >= 0) & (chance <= 1)).all():
+                raise ValueError("this construction cannot give that correlation")
+            y[:, j] = rng.uniform(size=clusters) < chance
+    ids = np.repeat(np.arange(clusters), len(TIMES))
+    return {"id": ids, "arm": arm[ids], "time": np.tile(TIMES, clusters), "y": y.ravel()}
+
+
+def samples(seed, replicates, clusters, family, structure, alpha):
+    warnings.simplefilter("ignore", q.QLSWarning)
+    rng, matrix = np.random.default_rng(seed), structure.matrix(np.array([alpha]), TIMES)
+    return (simulate(rng, clusters, family, matrix) for _ in range(replicates))
+
+
+def coverage(seed, replicates, setting):
+    """A fit that gives no interval counts as a miss."""
+    family, (structure, alpha), clusters = setting
+    found = []
+    for data in samples(seed, replicates, clusters, family, structure, alpha):
+        fit = q.qls("y ~ arm + time", data, "id", family, "time", structure)
+        estimate, _, lower, upper = fit.summary().correlation.iloc[0]
+        limits = [fit.confint(std_err=kind).loc["arm"] for kind in KINDS]
+        covers = [fit.converged and low < BETA["arm"] < high for low, high in limits]
+        found.append([estimate - alpha, lower < alpha < upper, *covers])
+    bias, *shares = np.mean(found, axis=0)
+    return [family, f"{structure.name} {alpha}", clusters, f"{bias:+.3f}", *(f"{100 * each:.1f}" for each in shares)]
+
+
+def feasibility(seed, replicates, setting):
+    (family, structure, alpha), clusters = setting
+    found = []
+    for data in samples(seed, replicates, clusters, family, structure, alpha):
+        fits = (method("y ~ arm + time", data, "id", family, "time", "tridiagonal") for method in (q.gee, q.qls))
+        by_moments, by_qls = (fit.at_boundary for fit in fits)
+        found.append([by_moments, by_qls, by_moments and not by_qls])
+    return [family, f"{structure.name} {alpha}", clusters, *(f"{100 * each:.1f}" for each in np.mean(found, axis=0))]
+
+
+def run(study, settings, replicates, headings):
+    with ProcessPoolExecutor() as pool:
+        rows = pool.map(study, range(len(settings)), [replicates] * len(settings), settings)
+        print(tabulate(rows, ["Outcome", "Truth", "Clusters", *headings], "github", disable_numparse=True), "\n")
+
+
+if __name__ == "__main__":
+    replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+    run(coverage, list(product(FAMILIES, TRUTHS, CLUSTERS)), replicates, ["Bias of alpha", "alpha", *KINDS])
+    strained = [("gaussian", q.Tridiagonal(), 0.5), ("gaussian", q.AR1(), 0.6), ("binomial", q.AR1(), 0.6)]
+    run(feasibility, list(product(strained, CLUSTERS)), replicates, ["GEE infeasible", "QLS at boundary", "GEE only"])

@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from helpers import RAT, load
+from hypothesis import settings
+
+from pyqlspack import qls
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rat():
+    return load("rat")
+
+
+@pytest.fixture(scope="session")
+def rat_fit():
+    return qls(RAT, load("rat"), id="id", time="time", correlation="markov")

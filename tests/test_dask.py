@@ -1,0 +1,235 @@
+"""Dask frames on a real cluster of two worker processes."""
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from helpers import DampedExponential, ar1, close, quiet, same_fit, simulate
+
+import pyqlspack as q
+from pyqlspack import QLSError, gee, qls
+from pyqlspack._data import dask_blocks
+
+pytestmark = pytest.mark.xdist_group("dask")
+
+DATA = simulate(ar1(0.5, 4), 120, keep=0.9).sample(frac=1, random_state=0).reset_index(drop=True)
+DATA = DATA.assign(
+    g=np.where(DATA.index < 9, "A rare one", np.where(DATA.index % 2, "b", "C")),
+    side=np.where(DATA["time"] > 2, "left", "right"),
+    visit=DATA["time"] % 2,
+    w=1.0 + DATA.index % 3,
+    x=DATA["x"].mask(DATA.index % 50 == 20),
+)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def on_cluster(client):
+    with dask.config.set(scheduler=client), client.as_current():
+        yield client
+
+
+@pytest.fixture
+def in_process():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def parted(data=DATA):
+    """Three partitions that split the clusters, and an empty one."""
+    pieces = [data.iloc[: len(data) // 3], data.iloc[:0], data.iloc[len(data) // 3 : -50], data.iloc[-50:]]
+    return dd.from_delayed([dask.delayed(piece) for piece in pieces], meta=data.iloc[:0])
+
+
+def both(formula="y ~ x + g", data=DATA, method=qls, frame=None, **options):
+    with quiet():
+        options = {"id": "id", "time": "time", **options}
+        remote, local = (method(formula, each, **options) for each in (parted(data) if frame is None else frame, data))
+    assert list(remote.coef().index) == list(local.coef().index) and remote.nobs == local.nobs
+    same_fit(remote, local, 1e-8)
+    return remote, local
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"correlation": "markov", "formula": "event ~ x + g", "family": "binomial"},
+        {"correlation": "exchangeable", "formula": "count ~ scale(x) + g", "family": "poisson", "weights": "w"},
+        {"correlation": "unstructured", "method": gee},
+        {"correlation": q.Kronecker(side="exc", visit="ar1")},
+    ],
+    ids=lambda options: str(options["correlation"]),
+)
+def test_equals_the_fit_in_memory(on_cluster, options):
+    remote, local = both(**options)
+    assert repr(remote) == repr(local)
+
+
+def test_everything_after_the_fit(on_cluster):
+    remote, local = both("count ~ x + g + offset(log(w))", family="poisson", subset="id > 3")
+    for kind in ("model", "cr1", "jack", "j1s", "md", "kc"):
+        close(remote.vcov(kind), local.vcov(kind), 1e-8)
+    close(remote.summary("j1s").scale, local.summary("j1s").scale, 1e-8)
+    close(remote.qic(), local.qic(), 1e-8)
+    close(remote.anova(), local.anova(), 1e-8)
+    close(remote.predict(DATA.head(), interval="confidence"), local.predict(DATA.head(), interval="confidence"), 1e-8)
+    for method in ("fitted", "residuals"):
+        lazy = getattr(remote, method)()
+        assert isinstance(lazy, dd.Series)
+        pd.testing.assert_series_equal(lazy.compute(), getattr(local, method)(), rtol=1e-8)
+    pd.testing.assert_series_equal(remote.predict(parted()).compute(), local.predict(DATA), rtol=1e-8)
+
+
+def test_a_worker_may_restart_in_mid_fit(on_cluster, monkeypatch):
+    add_up, passes = dask_blocks.add_up, []
+
+    def restart_once(shares):
+        passes.append(len(passes))
+        if len(passes) == 8:
+            held = on_cluster.has_what()
+            victim = max(held, key=lambda worker: len(held[worker]))
+            assert held[victim]
+            on_cluster.restart_workers([victim])
+            assert victim not in on_cluster.has_what()
+        return add_up(shares)
+
+    monkeypatch.setattr(dask_blocks, "add_up", restart_once)
+    both(correlation="markov")
+    assert len(passes) > 10
+
+
+@pytest.mark.parametrize(
+    "structure",
+    [
+        "ar1",
+        "tridiagonal",
+        "fam",
+        "ex.fam",
+        "unstructured",
+        "independence",
+        q.Toeplitz(2),
+        q.Fixed(ar1(0.3, 4)),
+        DampedExponential(),
+    ],
+    ids=str,
+)
+def test_every_structure(in_process, structure):
+    remote, local = both(correlation=structure)
+    close(remote.summary().correlation, local.summary().correlation, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "poly(x, 3) + factor(time)",
+        "I(x - mean(x)) + cut(x, 3) + as.numeric(factor(g))",
+        "ns(x, knots = c(-1, 0.5)) + C(g, contr.sum)",
+        "scale(x / sd(x)):side + np.exp(w)",
+        "0 + g + I(x + 1e5)",
+    ],
+)
+def test_learnt_state_is_global(in_process, right):
+    remote, local = both(f"y ~ {right}")
+    close(remote.model_matrix().compute(), local.model_matrix(), 1e-8, 1e-10)
+
+
+def test_rows_keep_their_order_without_a_time(in_process):
+    both(time=None)
+
+
+def test_ids_are_brought_together_whatever_their_dtype_in_each_partition(in_process):
+    pieces = [DATA.iloc[:200], DATA.iloc[200:].assign(id=lambda d: d["id"].mask(d.index == 300))]
+    frame = dd.from_delayed([dask.delayed(piece) for piece in pieces], meta=DATA.iloc[:0], verify_meta=False)
+    both(data=pd.concat(pieces), frame=frame)
+
+
+def test_other_forms_of_argument(in_process):
+    data = DATA.assign(label=np.where(DATA["event"], "yes", "no"), a=DATA["id"] // 9, b=(DATA["id"] % 9).astype(str))
+    remote, local = both("label ~ x + g", data, id=["a", "b"], family="binomial")
+    close(remote.influence(), local.influence(), 1e-6, 1e-10)
+    close(remote.anova(remote.update(". ~ x")), local.anova(local.update(". ~ x")), 1e-8)
+    frame = dd.from_pandas(data, 3)
+    same_fit(
+        qls("y ~ x", frame, frame["id"], time=frame["time"], weights=frame["w"] * 2),
+        qls("y ~ x", data, "id", time="time", weights="w"),
+    )
+
+
+def test_a_frame_indexed_by_id_is_not_shuffled(in_process, monkeypatch, tmp_path):
+    dd.from_pandas(DATA.set_index("id").sort_index(kind="stable"), 4).to_parquet(tmp_path)
+    monkeypatch.setattr(dd.DataFrame, "shuffle", lambda *_, **__: pytest.fail("shuffled"))
+    for known in (True, False):
+        both(frame=dd.read_parquet(tmp_path, calculate_divisions=known))
+
+
+def test_what_returns_to_the_client_does_not_grow_with_the_rows(in_process, monkeypatch):
+    add_up, largest = dask_blocks.add_up, []
+
+    def measure(shares):
+        total = add_up(shares)
+        largest[-1] = max(largest[-1], dask_blocks._bytes(total, set()))
+        return total
+
+    monkeypatch.setattr(dask_blocks, "add_up", measure)
+    for clusters in (1000, 10_000):
+        data = simulate(ar1(0.5, 4), clusters)
+        data["time"] += np.random.default_rng(0).uniform(0, 0.5, len(data))
+        largest.append(0)
+        repr(both("y ~ x", data, correlation="markov")[0].summary("md"))
+    assert largest[1] < 1.2 * largest[0]
+
+
+def demean(values):
+    return values - values.mean()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"formula": "y ~ ns(x, df = 3)"}, "Give the knots"),
+        ({"formula": "y ~ I(x > median(x))"}, "write the number"),
+        ({"formula": "y ~ demean(x)"}, "as a column first"),
+        ({"formula": "y ~ I(x - np.mean(x))"}, r"Use mean\(\)"),
+        ({"std_err": "fij"}, 'not offered on Dask. Use "jack"'),
+        ({"std_err": "boot"}, 'not offered on Dask. Use "jack"'),
+        ({"weights": np.ones(len(DATA))}, "column's name or a Dask Series"),
+    ],
+)
+def test_what_dask_cannot_do_is_refused(in_process, options, message):
+    with pytest.raises(QLSError, match=message):
+        qls(**{"formula": "y ~ x", "data": parted(), "id": "id", **options})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "y ~ sid"},
+        {"id": "ids"},
+        {"formula": "y ~ w + I(2 * w)"},
+        {"formula": "y ~ log(visit)"},
+        {"na_action": "fail"},
+        {"subset": "id < 0"},
+        {"subset": "id == 5"},
+        {"weights": "-w"},
+        {"correlation": "markov"},
+    ],
+    ids=str,
+)
+def test_bad_input_gets_the_same_error_as_in_memory(on_cluster, options):
+    messages = []
+    for data in (DATA, parted()):
+        with pytest.raises(QLSError) as caught:
+            qls(**{"formula": "y ~ x", "data": data, "id": "id", **options})
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1]
