@@ -1,5 +1,6 @@
 """Data for the tests, and a plain dense QLS that shares no code with the package."""
 
+import io
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,6 +36,11 @@ def quiet():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", QLSWarning)
         yield
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
 
 
 def simulate(matrix, clusters=60, times=(1, 2, 3, 4, 5), seed=0, keep=1.0):

@@ -1,12 +1,14 @@
 """Dask frames on a real cluster of two worker processes."""
 
+import sys
+
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import DampedExponential, ar1, close, quiet, same_fit, simulate
+from helpers import DampedExponential, Terminal, ar1, close, quiet, same_fit, simulate
 
 import pyqlspack as q
 from pyqlspack import QLSError, gee, qls
@@ -188,6 +190,12 @@ def test_what_returns_to_the_client_does_not_grow_with_the_rows(in_process, monk
         largest.append(0)
         repr(both("y ~ x", data, correlation="markov")[0].summary("md"))
     assert largest[1] < 1.2 * largest[0]
+
+
+def test_a_fit_shows_progress_at_a_terminal(in_process, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    qls("y ~ x", parted(), "id")
+    assert "qls: " in sys.stderr.getvalue()
 
 
 def demean(values):

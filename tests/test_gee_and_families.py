@@ -27,15 +27,6 @@ def test_matches_geepack(case):
         close(fit.summary().correlation["Std.err"], case["alpha_se"], 0.01)
 
 
-@pytest.mark.parametrize("link", ["identity", "log"])
-def test_the_error_of_ar1s_moment_estimate_holds_under_a_wrong_model(link):
-    # geepack drops derivatives that vanish only under the right model, and gives 0.0287 for the log link.
-    pigs = load("dietox")
-    fit = gee("Weight ~ Time + Cu", pigs, "Pig", q.gaussian(link), "Time", "ar1")
-    refits = [fit.update(subset=pigs["Pig"] != pig).alpha for pig in pigs["Pig"].unique()]
-    close(fit.summary().correlation["Std.err"], np.sqrt(71) * np.std(refits), 0.08)
-
-
 @pytest.mark.parametrize("structure", ["exchangeable", "ar1", "tridiagonal", "unstructured"])
 def test_sas_moments(structure):
     data = simulate(ar1(0.4, 4), keep=0.85)

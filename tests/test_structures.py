@@ -229,6 +229,9 @@ def test_fixed_is_generalised_least_squares_with_missed_visits():
     close(fit.coef(), direct.beta(None, np.zeros(2)))
     same_fit(fit, q.gee("y ~ x", data, "id", time="time", correlation=Fixed(FULL)))
     assert fit.alpha.empty
+    same_fit(
+        fit, fit.update(correlation=Fixed(fit.working_correlation().iloc[::-1, ::-1].rename(columns="{:g}".format)))
+    )
 
 
 def test_a_subclass_with_its_own_matrix_loses_its_parents_fast_forms(rat):

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import RAT, DampedExponential, Direct, ar1, close, quiet, simulate
+from helpers import RAT, DampedExponential, Direct, Terminal, ar1, close, quiet, simulate
 from scipy import stats
 from scipy.linalg import fractional_matrix_power
 
@@ -112,6 +112,19 @@ def test_alphas_error_is_that_of_leaving_out_each_cluster(method, structure, out
     assert ((table["2.5 %"] < table["Estimate"]) & (table["Estimate"] < table["97.5 %"])).all()
 
 
+@pytest.mark.parametrize(("method", "structure"), [(qls, "markov"), (qls, "fam"), (gee, "ar1"), (gee, "exchangeable")])
+def test_alphas_error_is_the_infinitesimal_jackknifes(rat, method, structure):
+    # Among many copies of the data, adding and removing one cluster gives alpha's derivative by that cluster's weight.
+    rat = rat[rat["id"] % 3 == 0]
+    fit = method("bp ~ time", rat, "id", time="time", correlation=structure)
+    copies = pd.concat([rat.assign(id=rat["id"] + 100 * k) for k in range(100)])
+    slopes = [
+        fit.update(data=pd.concat([copies, rows.assign(id=-1)])).alpha - fit.update(data=copies[copies.id != i]).alpha
+        for i, rows in rat.groupby("id")
+    ]
+    close(fit.summary().correlation["Std.err"], 50 * np.linalg.norm(slopes, axis=0), 1e-3)
+
+
 def test_alphas_interval_is_fishers(rat):
     estimate, error, *limits = qls(RAT, rat, "id").summary().correlation.iloc[0]
     close(limits, np.tanh(np.arctanh(estimate) + stats.norm.ppf([0.025, 0.975]) * error / (1 - estimate**2)))
@@ -158,11 +171,6 @@ def test_failed_draws_are_counted(rat):
     assert f"Warning: {failed} of 30" in repr(fit)
     with pytest.raises(QLSError, match="cluster 3 alone"):
         fit.se("fij")
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
 
 
 @pytest.mark.parametrize("kind", ["boot", "fij"])

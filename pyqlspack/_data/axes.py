@@ -20,9 +20,10 @@ from .._types import Array
 
 def read_axis(name: str, column: pd.Series, value: Value, need: Need, memory: Memory) -> tuple[Axis, Array] | None:
     """Return the axis and each row's coordinate, or None for labels that the structure has no use for."""
+    name = name.removesuffix("=")
     if not isinstance(value, Factor):
         calendar = memory.total("calendar", lambda: set() if column.isna().all() else {plain(column).dtype.kind})
-        return Axis(name.removesuffix("="), _date if "M" in calendar else _number), numbers(value)
+        return Axis(name, _date if "M" in calendar else _number), numbers(value)
     if need is Need.NOTHING and not value.ranked:
         return None
     if (need is Need.ORDER and not value.ranked) or need is Need.DISTANCE:
@@ -34,9 +35,7 @@ def read_axis(name: str, column: pd.Series, value: Value, need: Need, memory: Me
             reason, mend = "whose order in time is unknown", f"{mend}, or to an ordered pd.Categorical"
         raise QLSError(f"{name!r} holds labels, such as {listing(example.value if example else ())}, {reason}. {mend}.")
     levels = memory.levels(value)
-    return Axis(name.removesuffix("="), partial(_level, levels)), value.recode(levels).by_level(
-        np.arange(1.0, len(levels) + 1)
-    )
+    return Axis(name, partial(_level, levels)), value.recode(levels).by_level(np.arange(1.0, len(levels) + 1))
 
 
 def _number(value: float) -> Any:

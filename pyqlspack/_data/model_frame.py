@@ -164,7 +164,10 @@ class ModelFrame:
     def clustered(self, design: Design, basis: Basis) -> Block:
         """Return the rows used as one block of clusters in order."""
         coordinates = np.array([values[self.rows] for _, values in self.ordering]).reshape(-1, self.n_rows)
-        clusters, order = arrange(*number_clusters(self.ids, self.rows), coordinates)
+        with blaming("id"):
+            codes, labels = number_clusters(self.ids, self.rows)
+        clusters, order = arrange(codes, labels, coordinates)
+        del codes
         places = self.places if order is None else order if isinstance(self.rows, slice) else self.rows[order]
         return self._block(design, basis, clusters, places)
 

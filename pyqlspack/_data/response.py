@@ -55,7 +55,7 @@ def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -
     if not family.counts_successes:
         odd = [level for level in levels if not level.lstrip("-").replace(".", "", 1).isdigit()]
         raise QLSError(
-            f"The response {node} is text or a factor, with values such as {listing(odd or levels, 3)}. "
+            f"The response {node} is text or a factor, with values such as {listing((odd or levels)[:3])}. "
             "Convert it with pd.to_numeric, or read the file with decimal= or na_values=. "
             'Two labels suit family="binomial".'
         )

@@ -38,7 +38,9 @@ class _Sums(NamedTuple):
 
     @property
     def are_finite(self) -> bool:
-        return bool(np.isfinite(self.score.sum() + (0 if self.information is None else self.information.sum())))
+        return bool(
+            np.isfinite(self.score.sum() + self.pearson + (0 if self.information is None else self.information.sum()))
+        )
 
 
 def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, block: Block) -> _Sums:
@@ -100,8 +102,9 @@ def score(
             # Means that creep to the edge of their range make the information explode, and the steps vanish.
             on_edge = is_first and information.eigenvalues.max() > 1e8
             converged = root.converged and not on_edge
+            is_exact = bool(rounding > 0.1 or not sums.pearson)
             ending = point if halved or on_edge else target
-            return Estimate(model, ending, iteration, converged, root.at_boundary, on_edge, bool(rounding > 0.1), step)
+            return Estimate(model, ending, iteration, converged, root.at_boundary, on_edge, is_exact, step)
         if failures > 2 or not np.isfinite(size):
             break
         if plain is not None and size > 2 * last_size:
@@ -139,6 +142,8 @@ def _evaluate(
 
 
 def _describe_failed_start(point: Point, is_first: bool) -> str:
+    if is_first and point.family.is_linear:
+        return "The response's sum of squares overflows. Rescale it."
     if is_first:
         return (
             f"No starting values keep the means of {point.family!r} in range. Add an intercept, check the offset, "

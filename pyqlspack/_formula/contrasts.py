@@ -18,6 +18,7 @@ _CODINGS: dict[str, Any] = {
     "poly": codings.PolyContrasts,
     "diff": codings.DiffContrasts,
 }
+_MOST_ORDERED = 95
 KINDS = ("treatment", "SAS", *_CODINGS)
 
 
@@ -43,6 +44,8 @@ class Contrast:
         if self.given is not None:
             return self.given
         places = list(range(len(levels)))
+        if self.kind == "poly" and len(levels) > _MOST_ORDERED:
+            raise QLSError(f"polynomial contrasts take up to {_MOST_ORDERED} levels. Use factor(), or a spline.")
         if self.kind in _CODINGS:
             coding = _CODINGS[self.kind](**({"scores": self.scores} if self.scores else {}))
             frame = coding.get_coding_matrix(places)

@@ -52,7 +52,7 @@ def columns_named(node: Node, columns: Collection[str]) -> list[str]:
 
 def hides_builtin(function: Any) -> bool:
     home = getattr(function, "__module__", None) or type(function).__module__
-    return callable(function) and home.partition(".")[0] not in _LIBRARIES
+    return home.partition(".")[0] not in _LIBRARIES
 
 
 class _Lost(Enum):

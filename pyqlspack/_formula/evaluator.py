@@ -19,7 +19,7 @@ from .environment import Environment, hides_builtin, stems
 from .foreign import call_foreign
 from .functions import FUNCTIONS, summaries
 from .memory import Memory, Unlearnt
-from .operators import binary, unary
+from .operators import binary, matrix_column, unary
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 from .values import Value, factor_of, length
 
@@ -117,6 +117,8 @@ class Evaluator:
                 raise unknown_column(name, self.frame.columns)
             case Call():
                 return _unwrap(self._call(node))
+            case Subscript(owner, index, True):
+                return matrix_column(self._evaluate(owner), self._evaluate(index))
         value = from_python(self._python(node))
         if (length(value) or 0) > 1 and not self._varies(node):
             self._check_outside_vector(node, length(value))
@@ -141,7 +143,7 @@ class Evaluator:
                 return attrgetter(name)(self._python(owner))
             case Member(_, _, name):
                 return self._look_up(name)
-            case Subscript(owner, index):
+            case Subscript(owner, index, False):
                 target, key = self._python(owner), self._python(index)
                 if isinstance(key, int) and not isinstance(target, dict):
                     raise QLSError(
@@ -154,7 +156,7 @@ class Evaluator:
         for stem in stems(name):
             if stem in self.frame.columns:
                 found = plain(column_of(self.frame, stem)).reset_index(drop=True).copy()
-            elif stem == name and name in FUNCTIONS and name not in self.environment:
+            elif stem == name and self._is_builtin(name, as_value=True):
                 return FUNCTIONS[name]
             elif stem in self.environment:
                 found = self.environment[stem]
@@ -177,9 +179,16 @@ class Evaluator:
                 return any(self._varies(argument) for _, argument in arguments)
         return any(map(self._varies, node.children))
 
+    def _is_builtin(self, name: str, as_value: bool) -> bool:
+        """As in R, a caller's variable hides a function's name only where it is not called."""
+        if name not in FUNCTIONS or name not in self.environment:
+            return name in FUNCTIONS
+        own = self.environment[name]
+        return not hides_builtin(own) if callable(own) else not as_value
+
     def _call(self, node: Call) -> Value:
         name = node.name or ""
-        if name in FUNCTIONS and not (name in self.environment and hides_builtin(self.environment[name])):
+        if self._is_builtin(name, as_value=False):
             return self._call_builtin(name, node)
         try:
             function = self.environment[name] if name in self.environment else self._python(node.function)

@@ -131,7 +131,8 @@ class _Parser:
             if self.accept("("):
                 node = Call(node, self.arguments(")"))
             elif self.accept("["):
-                node = Subscript(node, self.expression(2))
+                is_column = self.accept(",")
+                node = Subscript(node, self.expression(2), is_column)
                 self.expect("]")
             elif (operator := self.next.text) in ("$", "::"):
                 self.place += 1

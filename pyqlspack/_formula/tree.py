@@ -152,12 +152,15 @@ class Member(Node):
 
 @dataclass(frozen=True)
 class Subscript(Node):
+    """owner[index], or owner[, index]."""
+
     owner: Node
     index: Node
+    is_column: bool
 
     @property
     def children(self) -> tuple[Node, ...]:
         return (self.owner, self.index)
 
     def __str__(self) -> str:
-        return f"{self.owner}[{self.index}]"
+        return f"{self.owner}[{', ' * self.is_column}{self.index}]"

@@ -96,8 +96,8 @@ def as_latex(sections: Sequence[Section]) -> str:
 def as_html(sections: Sequence[Section]) -> str:
     def draw(item: str | Table) -> str:
         if isinstance(item, str):
-            weight = ' style="font-weight: bold"' if item.startswith("Warning") else ""
-            return f"<div{weight}>{_html(item)}</div>"
+            weight = "; font-weight: bold" if item.startswith("Warning") else ""
+            return f'<div style="white-space: pre-wrap{weight}">{_html(item)}</div>'
         table = str(item.draw("unsafehtml", _html))
         table = re.sub("<(t[dh])>", r'<\1 style="text-align: left;">', table).replace(';">', '; padding: 0.1em 0.6em">')
         return table.replace("<table>", '<table style="font-variant-numeric: tabular-nums; margin: 0.3em 0">')

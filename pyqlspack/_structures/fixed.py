@@ -65,7 +65,8 @@ class Fixed(Structure):
     ----------
     matrix : array_like
         Positive definite, with one row for each distinct time, in rising order. A cluster that missed a visit takes
-        the submatrix. Without `time`, a cluster of n rows takes the first n rows and columns.
+        the submatrix. Without `time`, a cluster of n rows takes the first n rows and columns. A DataFrame
+        labelled by the times is matched by label.
     """
 
     name = "fixed"
@@ -82,6 +83,7 @@ class Fixed(Structure):
         if not is_positive_definite(known, 1e-12):
             raise QLSError("Fixed's matrix is not positive definite. Shrink its correlations towards 0.")
         self._matrix = (known + known.T) / 2
+        self._labels = [str(label) for label in getattr(matrix, "columns", ())]
 
     def __repr__(self) -> str:
         return f"Fixed(<{len(self._matrix)} by {len(self._matrix)}>)"
@@ -101,4 +103,7 @@ class Fixed(Structure):
             )
         if times.overflows:
             raise QLSError(f"Fixed's matrix has {size} rows, but a cluster has {survey.largest}. Give a larger matrix.")
-        return _Known(self._matrix, times.values)
+        labels = [str(survey.time_label(time)) for time in times.values]
+        is_labelled = survey.axes and sorted(labels) == sorted(self._labels)
+        order = [self._labels.index(label) for label in labels] if is_labelled else range(size)
+        return _Known(self._matrix[np.ix_(order, order)], times.values)

@@ -7,7 +7,7 @@ record_lm <- function(formula) {
   fit <- suppressWarnings(lm(as.formula(formula), data))
   if (anyNA(coef(fit))) stop(formula)
   # predict.lm learns summaries and cut points again from the new data, so those have no answer here.
-  relearns <- grepl("mean\\(|sd\\(|median\\(|quantile\\(|m(in|ax)\\(age\\)|cut\\(|as.(numeric|integer)\\(fac|labels|ordered\\(age|relevel|C\\(", formula)
+  relearns <- grepl("\\[,|mean\\(|sd\\(|median\\(|quantile\\(|m(in|ax)\\(age\\)|cut\\(|as.(numeric|integer)\\(fac|labels|ordered\\(age|relevel|C\\(", formula)
   list(formula = formula, names = I(names(coef(fit))), coef = I(unname(coef(fit))), nobs = nobs(fit),
        predict = if (!relearns) I(unname(suppressWarnings(predict(fit, new)))))
 }

@@ -146,6 +146,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: partial(_scipy, own) for name, own in _SCIPY.items()},
     "I": identity,
     "offset": identity,
+    "as.vector": lambda x: as_character(x) if is_text(x) else x,
     "log": log,
     "atan2": lambda y, x: elementwise(np.arctan2, y, x),
     "round": round_,
