@@ -110,6 +110,13 @@ def test_each_family_and_link_solves_its_equation(family, response, variance):
     close(fit.qic()["Quasi Lik"] - fit.initial.qic()["Quasi Lik"], gain, 1e-5)
 
 
+@pytest.mark.parametrize("family", [q.Gamma("identity"), q.Gamma(), q.inverse_gaussian(), q.poisson()], ids=repr)
+def test_means_far_apart_are_not_taken_for_separation(family):
+    data = simulate(ar1(0.5, 4)).assign(big=lambda d: d["id"] % 2 == 0)
+    data["y"] = np.exp(data["y"] / 4) * np.where(data["big"], 3e4, 1)
+    close(gee("y ~ 0 + big", data, "id", family).fitted(), data.groupby("big")["y"].transform("mean"), 1e-6)
+
+
 def test_step_halving_keeps_a_log_binomial_fit_in_range():
     rng = np.random.default_rng(3)
     x = rng.uniform(size=600)

@@ -168,16 +168,21 @@ class ModelFrame:
             codes, labels = number_clusters(self.ids, self.rows)
         clusters, order = arrange(codes, labels, coordinates)
         del codes
-        places = self.places if order is None else order if isinstance(self.rows, slice) else self.rows[order]
-        return self._block(design, basis, clusters, places)
+        return self._block(design, basis, clusters, order)
 
     def unclustered(self, design: Design, basis: Basis) -> Block:
         """Return the rows used in their own order, for work that goes row by row."""
         one = Clusters(np.array([self.n_rows]), np.zeros(1), np.empty((0, self.n_rows)))
-        return self._block(design, basis, one, self.places)
+        return self._block(design, basis, one, None)
 
-    def _block(self, design: Design, basis: Basis, clusters: Clusters, places: Array) -> Block:
+    def _block(self, design: Design, basis: Basis, clusters: Clusters, order: Array | None) -> Block:
+        places = self.places
         x = design.build(design.conform(dict(enumerate(self.values)), self.rows), places, basis.apply)
+        if order is not None:
+            places = order if isinstance(self.rows, slice) else places.take(order)
+            # One column at a time stays in cache, and needs no second matrix.
+            for column in x[int(design.terms.has_intercept and basis.rotation is None) :]:
+                column[...] = column.take(order)
         root_weights = None if self.weights is None else np.sqrt(self.weights.take(places))
         offset = None if self.offset is None else self.offset.take(places)
         return Block(clusters, x, self.response.y.take(places), root_weights, offset, places)

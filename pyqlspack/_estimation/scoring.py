@@ -27,6 +27,8 @@ _STALE = 1e-2
 _NEAR = 0.2
 # Under separation the information in some direction falls below this share of what it was at the start.
 _COLLAPSED = 1e-11
+# Residuals of which rounding is this share are nothing but rounding, or too near it to use.
+_EXACT = 1e-3
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -67,6 +69,8 @@ def score(
     if that is larger, so it has no units.
     """
     is_linear, reference = point.family.is_linear, model.start.information
+    # Only a response that can lie on the edge of its range draws the means there.
+    can_separate = point.family.closed and not is_linear
     # A loose tolerance would stop the first fit before separation shows.
     tol = min(model.recipe.tol, 1e-8) if is_first else model.recipe.tol
     tol = tol if rule is None else max(tol, point.correlation.precision)
@@ -86,7 +90,7 @@ def score(
         if sums.information is not None:
             information, drift = Information(sums.information, reference), 0.0
         step = information.solve(sums.score)
-        if not is_linear and information.eigenvalues.min() < _COLLAPSED:
+        if can_separate and information.eigenvalues.min() < _COLLAPSED:
             return Estimate(model, point, iteration, False, diverged=True, last_step=step)
         if rule is not None:
             root = rule.estimate(Residuals(model.blocks, point, sums.tally), root.theta)
@@ -100,9 +104,9 @@ def score(
         # A linear equation is solved by one step, if that is short enough for its rounding not to matter.
         if size < tol + rounding or (is_linear and rule is None and size < _STALE):
             # Means that creep to the edge of their range make the information explode, and the steps vanish.
-            on_edge = is_first and information.eigenvalues.max() > 1e8
+            on_edge = is_first and can_separate and information.eigenvalues.max() > 1e8
             converged = root.converged and not on_edge
-            is_exact = bool(rounding > 0.1 or not sums.pearson)
+            is_exact = bool(rounding > _EXACT or not sums.pearson)
             ending = point if halved or on_edge else target
             return Estimate(model, ending, iteration, converged, root.at_boundary, on_edge, is_exact, step)
         if failures > 2 or not np.isfinite(size):

@@ -34,6 +34,11 @@ class _Materialiser(PandasMaterializer):  # type: ignore[misc]
         """Keep the data as a dict: a frame would copy them."""
 
     @PandasMaterializer.override  # type: ignore[untyped-decorator]
+    def _get_columns_for_term(self, factors: list[dict[str, Any]], spec: ModelSpec, scale: float = 1) -> Any:
+        """Pass a lone variable's columns on without the two copies that a product needs."""
+        return factors[0] if len(factors) == 1 else super()._get_columns_for_term(factors, spec, scale)
+
+    @PandasMaterializer.override  # type: ignore[untyped-decorator]
     def _combine_columns(self, cols: Sequence[tuple[str, Any]], spec: ModelSpec, drop_rows: Sequence[int]) -> Any:
         for row, (_, values) in zip(self.params["out"], cols, strict=True):
             row[...] = values
@@ -102,7 +107,7 @@ class Design:
     def build(
         self, conformed: Mapping[int, Array], rows: Array, finish: Callable[[Array], Array] | None = None
     ) -> Array:
-        """Return the given rows as (columns, rows). `finish` may restate each piece as it is made."""
+        """Return the given rows, which rise, as (columns, rows). `finish` may restate each piece as it is made."""
         x = np.empty((len(self.names), len(rows)))
         keys = {part: f"v{place}" for place, part in enumerate(self.codings)}
         terms = [Term([Symbol(keys[part], eval_method="lookup") for part in parts]) for parts in self.parts]
@@ -111,12 +116,10 @@ class Design:
         )
 
         step, first = max(1, _ENTRIES // len(x)), int(self.terms.has_intercept)
-        if (rows[1:65] < rows[:-1][:64]).any():
-            step *= 8  # Shuffled rows are gathered faster while their column is still in cache.
         x[:first] = 1
         for start in range(0, len(rows), step):
             out, chosen = x[:, start : start + step], rows[start : start + step]
-            is_run = chosen[-1] - chosen[0] == len(chosen) - 1 and (chosen[1:] > chosen[:-1]).all()
+            is_run = chosen[-1] - chosen[0] == len(chosen) - 1
             taken = {
                 k: take(each, slice(chosen[0], chosen[-1] + 1) if is_run else chosen) for k, each in conformed.items()
             }

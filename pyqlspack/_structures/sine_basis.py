@@ -9,7 +9,7 @@ from .._types import Array
 # Up to this size, one product with a small matrix is the fastest way.
 _SHORT = 48
 # A longer chain is cut into short ones at every such row.
-_PERIOD = 24
+_PERIOD = 32
 
 
 def eigenvalues(size: int) -> Array:
@@ -35,8 +35,8 @@ def solve(alpha: float, values: Array) -> Array:
     from scipy.linalg.lapack import dgtsv
 
     cuts = (size - 1) // _PERIOD
-    body, solved = cuts * _PERIOD, values.reshape(-1, size).copy()
-    pieces, tail = solved[:, :body].reshape(-1, cuts, _PERIOD), solved[:, body:]
+    body, sources = cuts * _PERIOD, values.reshape(-1, size).copy()
+    pieces, tail = sources[:, :body].reshape(-1, cuts, _PERIOD), sources[:, body:]
     inner, last = np.eye(_PERIOD), _inverse(alpha, size - body)
     inner[:-1, :-1] = _inverse(alpha, _PERIOD - 1)
     ends = pieces @ inner[:, [0, -2]]
@@ -46,8 +46,10 @@ def solve(alpha: float, values: Array) -> Array:
     *_, found, singular = dgtsv(beside, diagonal, beside, sides.T)
     pieces[..., -1] = at_cuts = np.full_like(sides, np.nan) if singular else found.T
     pieces[..., -2] -= alpha * at_cuts
-    solved[:, _PERIOD : body + 1 : _PERIOD] -= alpha * at_cuts
-    pieces[...], tail[...] = pieces @ inner, tail @ last
+    sources[:, _PERIOD : body + 1 : _PERIOD] -= alpha * at_cuts
+    solved = np.empty_like(sources)
+    np.matmul(pieces, inner, out=solved[:, :body].reshape(pieces.shape))
+    solved[:, body:] = tail @ last
     return solved.reshape(values.shape)
 
 
@@ -63,16 +65,21 @@ def wave_sums(z: Array) -> Array:
     from scipy.fft import next_fast_len, rfft
 
     waves = rfft(z, 2 * next_fast_len(size, real=True))
-    return np.array([np.einsum("ij,ij->j", waves, other) for other in (waves.conj(), waves)])
+    real, imaginary = waves.real, waves.imag
+    return np.array(
+        [np.einsum("ij,ij->j", *pair) for pair in ((real, real), (imaginary, imaginary), (real, imaginary))]
+    )
 
 
 def energies(size: int, sums: Array) -> Array:
     """Return the summed squares of z's coordinates on the eigenvectors."""
     if size <= _SHORT:
         return sums
+    from scipy.fft import irfft, rfft
+
     # 2 sin(j t) sin(k t) = cos((j - k) t) - cos((j + k) t), and the FFT has summed z_j z_k by j - k and by j + k.
-    by_lag, by_total = np.fft.irfft(sums)
+    by_lag, by_total = irfft([sums[0] + sums[1], sums[0] - sums[1] + 2j * sums[2]])
     series, lags = np.zeros(2 * size + 2), np.arange(1 - size, size)
     series[lags] = by_lag[lags]
     series[2:-1] -= by_total[: 2 * size - 1]
-    return np.maximum(np.fft.rfft(series).real[1 : size + 1], 0) / (size + 1)
+    return np.maximum(rfft(series).real[1 : size + 1], 0) / (size + 1)
