@@ -148,7 +148,7 @@ def test_stage_pairs_of_shults_and_ratcliffe(factor, size, one, two):
     close([fit.stage_one.alpha["a"], fit.alpha["a"]], [one, two], 5e-5)
 
 
-@pytest.mark.parametrize("size", [48, 49, 64, 65, 66, 96, 97, 131])
+@pytest.mark.parametrize("size", [48, 49, 50, 72, 73, 131])
 def test_long_tridiagonal_clusters_equal_the_dense_path(size):
     data = simulate(toeplitz(np.r_[1, 0.4, np.zeros(size - 2)]), 6, np.arange(size)).iloc[:-5]
     fast = qls("y ~ x", data, "id", correlation="tridiagonal")

@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 from helpers import RAT, DampedExponential, Direct, Terminal, ar1, close, quiet, simulate
 from scipy import stats
-from scipy.linalg import fractional_matrix_power
 
 from pyqlspack import ConvergenceWarning, Kronecker, QLSError, gee, qls
-from pyqlspack._inference import bootstrap, iterated, scale
+from pyqlspack._inference import bootstrap, deletion, iterated, scale
 
 OUTCOMES = [("y", "gaussian"), ("event", "binomial"), ("count", "poisson")]
 
@@ -26,16 +25,17 @@ def solved(response, family, clusters):
 
 
 @pytest.mark.parametrize(("response", "family"), OUTCOMES)
-@pytest.mark.parametrize("clusters", [12, 150])
-def test_one_pass_variances_and_influence(response, family, clusters):
+@pytest.mark.parametrize("clusters", [12, 100])
+@pytest.mark.parametrize("wide", [10, 1])
+def test_one_pass_variances_and_influence(response, family, clusters, wide, monkeypatch):
+    monkeypatch.setattr(deletion, "_WIDE", wide)
     fit, _, h, u = solved(response, family, clusters)
     m, total = len(h), h.sum(0)
     bread = np.linalg.inv(total)
     plain = u @ bread
     deleted = np.array([np.linalg.solve(total - hi, ui) for hi, ui in zip(h, u)])
-    halfway = np.array(
-        [bread @ fractional_matrix_power(np.eye(3) - hi @ bread, -0.5).real @ ui for hi, ui in zip(h, u)]
-    )
+    values, vectors = np.linalg.eig(np.eye(3) - h @ bread)
+    halfway = (bread @ (vectors / np.sqrt(values)[:, None]) @ np.linalg.solve(vectors, u[..., None]))[..., 0].real
     kinds = {"san.se": (plain, 1), "cr1": (plain, m / (m - 1)), "kc": (halfway, 1), "md": (deleted, 1)}
     for kind, (d, factor) in (kinds | dict.fromkeys(["jack", "j1s"], (deleted, (m - 5) / m))).items():
         close(fit.vcov(kind), factor * d.T @ d, 1e-8)

@@ -13,22 +13,22 @@ from .._types import Array
 
 def number_clusters(ids: Sequence[pd.Series], rows: Array | slice) -> tuple[Array, Array]:
     """Return each row's cluster, numbered in order of first appearance, and the clusters' labels."""
-    columns = [column.array[rows] for column in ids]
+    columns = [column.iloc[rows] for column in ids]
     if len(columns) > 1:
-        codes, combined = np.zeros(len(columns[0]), dtype=np.intp), None
+        codes = np.zeros(len(columns[0]), dtype=np.intp)
         for column in columns:
             own, distinct = pd.factorize(column)
-            codes, combined = pd.factorize(codes * len(distinct) + own)
-        examples = np.empty(len(combined), dtype=np.intp)  # type: ignore[arg-type]
+            codes = pd.factorize(codes * len(distinct) + own)[0]
+        examples = np.empty(codes.max() + 1, dtype=np.intp)
         examples[codes] = np.arange(len(codes))
-        return codes, pd.MultiIndex.from_arrays([column[examples] for column in columns]).to_numpy()
+        return codes, pd.MultiIndex.from_arrays([column.iloc[examples] for column in columns]).to_numpy()
     if isinstance(ids[0].dtype, np.dtype) and ids[0].dtype.kind in "iuf":
         values = np.asarray(columns[0])
         if (values[1:] >= values[:-1]).all():
             starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
             return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values))), values[starts]
     codes, distinct = pd.factorize(columns[0])
-    return codes, np.asarray(distinct, dtype=object if ids[0].dtype.kind in "Mm" else None)
+    return codes, distinct.to_numpy(dtype=object if ids[0].dtype.kind in "Mm" else None)
 
 
 def arrange(codes: Array, labels: Array, coordinates: Array) -> tuple[Clusters, Array | None]:

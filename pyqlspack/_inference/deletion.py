@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,20 @@ _ENTRIES = 2**18
 # Below this norm of H^-1 H_i a short series replaces a factorisation. The traces add up to p, so few lie above it.
 _SLIGHT = 0.05
 _SINGULAR = 1e-10
+# From this many coefficients for each row of a cluster, work in the cluster's own span.
+_WIDE = 10
 
 
-def cluster_shares(point: Point, information: Information, block: Block) -> Iterator[tuple[slice, Array, Array]]:
-    """Yield batches of clusters with their H^-1 H_i and H^-1 U_i, in coordinates in which H is the identity."""
+class Shares(NamedTuple):
+    """Some clusters of one size, with H^-1 H_i = left @ right and H^-1 U_i, in coordinates where H is the identity."""
+
+    clusters: slice
+    left: Array
+    right: Array
+    scores: Array
+
+
+def cluster_shares(point: Point, information: Information, block: Block) -> Iterator[Shares]:
     z, factor = point.residuals(block)
     design = information.root.T @ scaled(block.x, factor)
     solved = point.solve(block, design)
@@ -30,21 +41,30 @@ def cluster_shares(point: Point, information: Information, block: Block) -> Iter
     for run in block.clusters.runs:
         left, right = run.fold(solved).transpose(1, 0, 2), run.fold(design).transpose(1, 2, 0)
         for start in range(0, len(left), most):
-            shares = left[start : start + most] @ right[start : start + most]
-            chosen = slice(run.clusters.start + start, run.clusters.start + start + len(shares))
-            yield chosen, shares, scores[chosen]
+            part = slice(start, min(start + most, len(left)))
+            chosen = slice(run.clusters.start + part.start, run.clusters.start + part.stop)
+            yield Shares(chosen, left[part], right[part], scores[chosen])
 
 
 def changes(point: Point, information: Information, power: float, block: Block) -> Array:
     """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows; NaN for a cluster that alone decides a coefficient."""
     if not power:
         return point.scores(block, *point.residuals(block)).T @ information.inverse
-    batches = cluster_shares(point, information, block)
-    return np.concatenate([_inflate(shares, scores, power) for _, shares, scores in batches]) @ information.root.T
+    found = []
+    for _, left, right, scores in cluster_shares(point, information, block):
+        if left.shape[1] < _WIDE * left.shape[2]:
+            found.append(_inflate(left @ right, scores, power))
+        else:
+            # A cluster's few rows span few directions among many coefficients, and only those matter.
+            span, triangle = np.linalg.qr(left)
+            within = _inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power)
+            found.append(np.einsum("ijk,ik->ij", span, within))
+    return np.concatenate(found) @ information.root.T
 
 
 def leverages(point: Point, information: Information, block: Block) -> Array:
-    return np.concatenate([np.einsum("ijj->i", shares) for _, shares, _ in cluster_shares(point, information, block)])
+    batches = cluster_shares(point, information, block)
+    return np.concatenate([np.einsum("ijk,ikj->i", each.left, each.right) for each in batches])
 
 
 def _inflate(shares: Array, scores: Array, power: float) -> Array:

@@ -1,4 +1,4 @@
-"""Deletion diagnostics by cluster (Preisser and Qaqish 1996)."""
+"""Deletion diagnostics by cluster."""
 
 from __future__ import annotations
 

@@ -36,10 +36,10 @@ def iterated_changes(estimate: Estimate) -> tuple[list[Array], list[Any]]:
     longest = max(block.clusters.n_rows for block in blocks)
     with progress("fij", estimate.model.survey.n_clusters, "cluster") as bar:
         for block, change in zip(blocks, found):
-            for chosen, shares, _ in cluster_shares(point, information, block):
+            for chosen, left, right, _ in cluster_shares(point, information, block):
                 members = np.arange(chosen.start, chosen.stop)
                 batches = LeftOut(block.key, members, point.beta - change[chosen]).batches(longest)
-                inverses = np.linalg.inv(np.eye(len(point.beta)) - shares) * information.signs
+                inverses = np.linalg.inv(np.eye(len(point.beta)) - left @ right) * information.signs
                 solve = partial(_solve_by_chords, estimate, blocks, _TOLERANCE * typical)
                 solved = (solve(batch, inverses[batch.members - chosen.start]) for batch in batches)
                 for member, beta in zip(members, chain.from_iterable(solved)):

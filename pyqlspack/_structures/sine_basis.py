@@ -8,8 +8,8 @@ from .._types import Array
 
 # Up to this size, one product with a small matrix is the fastest way.
 _SHORT = 48
-# A longer chain is cut into short ones at every such row.
-_PERIOD = 32
+# A longer chain is cut into short ones at every such row. That is at least twice, as LAPACK needs.
+_PERIOD = _SHORT // 2
 
 
 def eigenvalues(size: int) -> Array:

@@ -63,8 +63,10 @@ def round_(x: Value, digits: float = 0) -> Array:
 
 def signif(x: Value, digits: float = 6) -> Array:
     values = numbers(x)
-    unit = 10.0 ** (digits - 1 - np.floor(np.log10(np.abs(np.where(values == 0, 1, values)))))
-    return np.rint(values * unit) / unit
+    places = digits - 1 - np.floor(np.log10(np.abs(np.where(values == 0, 1, values))))
+    # Only whole powers of ten are exact, so the others are divided by.
+    unit = np.rint(10.0 ** np.abs(places))
+    return np.where(places >= 0, np.rint(values * unit) / unit, np.rint(values / unit) * unit)
 
 
 def _extreme(strict: Any, lenient: Any, *values: Value, na_rm: bool = False) -> Array:
