@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class LocalBlocks(Blocks[B]):
         total: Any = None
         for item in self.items:
             total = add(total, _quietly(function, item))
-        return total
+        return cast(T, total)
 
     def map(self, function: Callable[[B], T]) -> LocalBlocks[T]:
         return LocalBlocks([_quietly(function, item) for item in self.items])

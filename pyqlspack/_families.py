@@ -39,7 +39,7 @@ class Family(ABC):
         """Say, along the last axis, whether all predictors and means are in range."""
         inside = (mu.min(axis=-1) > self.means[0]) & (mu.max(axis=-1) < self.means[1])
         floor = self.link.predictors[0]
-        return inside & (eta.min(axis=-1) > floor) if np.isfinite(floor) else inside
+        return np.asarray(inside & (eta.min(axis=-1) > floor) if np.isfinite(floor) else inside)
 
     @abstractmethod
     def variance(self, mu: Array) -> Array:
@@ -71,7 +71,7 @@ class _Gaussian(Family):
         return np.zeros_like(mu)
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return -((y - mu) ** 2) / 2
+        return np.asarray(-((y - mu) ** 2) / 2)
 
 
 class _Binomial(Family):
@@ -82,13 +82,13 @@ class _Binomial(Family):
     counts_successes = True
 
     def variance(self, mu: Array) -> Array:
-        return mu * (1 - mu)
+        return np.asarray(mu * (1 - mu))
 
     def variance_slope(self, mu: Array) -> Array:
-        return 1 - 2 * mu
+        return np.asarray(1 - 2 * mu)
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return y * np.log(mu) + (1 - y) * np.log1p(-mu)
+        return np.asarray(y * np.log(mu) + (1 - y) * np.log1p(-mu))
 
 
 class _Poisson(Family):
@@ -103,7 +103,7 @@ class _Poisson(Family):
         return np.ones_like(mu)
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return y * np.log(mu) - mu
+        return np.asarray(y * np.log(mu) - mu)
 
 
 class _Gamma(Family):
@@ -129,13 +129,13 @@ class _InverseGaussian(Family):
     closed = False
 
     def variance(self, mu: Array) -> Array:
-        return mu * mu * mu
+        return np.asarray(mu * mu * mu)
 
     def variance_slope(self, mu: Array) -> Array:
-        return 3 * mu * mu
+        return np.asarray(3 * mu * mu)
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return 1 / mu - y / (2 * mu * mu)
+        return np.asarray(1 / mu - y / (2 * mu * mu))
 
 
 class _NegativeBinomial(Family):
@@ -151,13 +151,13 @@ class _NegativeBinomial(Family):
         return f'negative_binomial({self.theta:g}, link="{self.link.name}")'
 
     def variance(self, mu: Array) -> Array:
-        return mu + mu * mu / self.theta
+        return np.asarray(mu + mu * mu / self.theta)
 
     def variance_slope(self, mu: Array) -> Array:
-        return 1 + 2 * mu / self.theta
+        return np.asarray(1 + 2 * mu / self.theta)
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return y * np.log(mu / (mu + self.theta)) - self.theta * np.log1p(mu / self.theta)
+        return np.asarray(y * np.log(mu / (mu + self.theta)) - self.theta * np.log1p(mu / self.theta))
 
 
 def gaussian(link: str = "identity") -> Family:

@@ -72,7 +72,7 @@ class Logit(Link):
     means = (0.0, 1.0)
 
     def link(self, mu: Array) -> Array:
-        return np.log(mu / (1 - mu))
+        return np.asarray(np.log(mu / (1 - mu)))
 
     def inverse(self, eta: Array) -> Array:
         mu = np.exp(-eta)
@@ -81,7 +81,7 @@ class Logit(Link):
         return mu.clip(_TAIL, 1 - _TAIL, out=mu)
 
     def slope(self, eta: Array, mu: Array) -> Array:
-        return mu * (1 - mu)
+        return np.asarray(mu * (1 - mu))
 
 
 class Probit(Link):
@@ -93,15 +93,15 @@ class Probit(Link):
     def link(self, mu: Array) -> Array:
         from scipy.special import ndtri
 
-        return ndtri(mu)
+        return np.asarray(ndtri(mu))
 
     def inverse(self, eta: Array) -> Array:
         from scipy.special import ndtr
 
-        return np.clip(ndtr(eta), _TAIL, 1 - _TAIL)
+        return np.asarray(np.clip(ndtr(eta), _TAIL, 1 - _TAIL))
 
     def slope(self, eta: Array, mu: Array) -> Array:
-        return np.maximum(np.exp(-eta * eta / 2) / np.sqrt(2 * np.pi), _TAIL)
+        return np.asarray(np.maximum(np.exp(-eta * eta / 2) / np.sqrt(2 * np.pi), _TAIL))
 
 
 class Cloglog(Link):
@@ -117,7 +117,7 @@ class Cloglog(Link):
         return np.clip(-np.expm1(-np.exp(eta)), _TAIL, 1 - _TAIL)
 
     def slope(self, eta: Array, mu: Array) -> Array:
-        return np.maximum(np.exp(eta - np.exp(eta)), _TAIL)
+        return np.asarray(np.maximum(np.exp(eta - np.exp(eta)), _TAIL))
 
 
 class Inverse(Link):
@@ -161,13 +161,13 @@ class InverseSquare(Link):
     means = predictors = (0.0, np.inf)
 
     def link(self, mu: Array) -> Array:
-        return 1 / (mu * mu)
+        return np.asarray(1 / (mu * mu))
 
     def inverse(self, eta: Array) -> Array:
         return 1 / np.sqrt(eta)
 
     def slope(self, eta: Array, mu: Array) -> Array:
-        return -(mu**3) / 2
+        return np.asarray(-(mu**3) / 2)
 
 
 LINKS: dict[str, Link] = {

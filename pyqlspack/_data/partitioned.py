@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import dask.dataframe as dd
 import numpy as np
@@ -98,7 +98,7 @@ class PartitionedSource(Source):
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         if not is_dask(right) or left.npartitions != right.npartitions:
             return None
-        return add_up(each(function, "paired", left.to_delayed(), right.to_delayed()))
+        return cast(T | None, add_up(each(function, "paired", left.to_delayed(), right.to_delayed())))
 
     def row_labels(self, places: Array) -> Any:
         return [(int(place) >> _ROW_BITS, int(place) % 2**_ROW_BITS) for place in places]

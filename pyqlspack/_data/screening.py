@@ -55,7 +55,7 @@ def read_subset(value: Value | None, rows: int) -> Array:
     flags = None if isinstance(value, Factor | Matrix) else numbers(value)
     if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
         raise QLSError('subset must be True or False for each row, as in subset=data["x"] > 0 or subset="x > 0".')
-    return flags == 1
+    return np.asarray(flags == 1)
 
 
 def screen(

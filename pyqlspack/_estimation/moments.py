@@ -39,7 +39,7 @@ class MomentRule:
 
     def means(self, tally: tuple[Array, float]) -> Array:
         products, pearson = tally
-        return products / self.divisors / np.maximum(pearson / self.rows, 1e-300)
+        return np.asarray(products / self.divisors / np.maximum(pearson / self.rows, 1e-300))
 
     def estimate(self, residuals: Residuals, last: Array | None) -> Root:
         return Root(self.classes.fit(self.means(residuals.tally), self.counts))

@@ -25,7 +25,7 @@ class Start(NamedTuple):
 
     @property
     def is_well_conditioned(self) -> bool:
-        return self.information.eigenvalues.min() > 1e-6
+        return bool(self.information.eigenvalues.min() > 1e-6)
 
 
 def find_start(blocks: Blocks[Block], family: Family) -> Start:
@@ -49,7 +49,7 @@ def _mean(blocks: Blocks[Block], family: Family) -> float:
             f"The response averages {total / rows:g} in the rows used, but {family!r} needs means strictly between "
             f"{low:g} and {high:g}. Check that the response varies, or choose another family or link."
         )
-    return total / rows
+    return float(total / rows)
 
 
 def _normal_equations(family: Family, mean: float, block: Block) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ def days(column: pd.Series) -> Array:
     if getattr(column.dtype, "tz", None) is not None:
         column = column.dt.tz_convert(None)
     values = column.to_numpy()
-    return (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / np.timedelta64(1, "D")
+    return np.asarray((values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / np.timedelta64(1, "D"))
 
 
 def read_column(column: pd.Series) -> Value:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Memory:
             if self.is_part:
                 raise Unlearnt({key: share()})
             self.state[key] = share()
-        return self.state[key]
+        return cast(T, self.state[key])
 
     def whole(self, name: Hashable, compute: Callable[[], T], mend: str) -> T:
         """Recall or learn something that needs all the training rows at once."""

@@ -108,7 +108,7 @@ def numbers(value: Value) -> Array:
     if isinstance(value, Matrix):
         if len(value.names) > 1:
             raise QLSError("it needs one column, and was given several.")
-        return value.values[0]
+        return np.asarray(value.values[0])
     if isinstance(value, Factor) and (value.codes < 0).all():
         return np.full(len(value.codes), np.nan)
     if is_text(value):
@@ -134,7 +134,7 @@ def missing(value: Value) -> Array:
     if isinstance(value, Factor):
         return value.codes < 0
     found = pd.isna(np.asarray(_rows(value)))
-    return found.any(axis=0) if isinstance(value, Matrix) else found
+    return np.asarray(found.any(axis=0) if isinstance(value, Matrix) else found)
 
 
 def take(value: Value, rows: Any) -> Value:

@@ -69,4 +69,4 @@ def _sandwich(jacobian: Array, meat: Array) -> Array:
         bread = np.linalg.inv(jacobian * np.outer(scale, scale)) * np.outer(scale, scale)
     except np.linalg.LinAlgError:
         return np.full(len(meat), np.nan)
-    return (bread @ meat * bread).sum(axis=1)
+    return np.asarray((bread @ meat * bread).sum(axis=1))

@@ -59,7 +59,7 @@ def changes(point: Point, information: Information, power: float, block: Block) 
             span, triangle = np.linalg.qr(left)
             within = _inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power)
             found.append(np.einsum("ijk,ik->ij", span, within))
-    return np.concatenate(found) @ information.root.T
+    return np.asarray(np.concatenate(found) @ information.root.T)
 
 
 def leverages(point: Point, information: Information, block: Block) -> Array:
@@ -84,4 +84,4 @@ def _inflate_exactly(rests: Array, scores: Array, power: float) -> Array:
     # For a positive definite matrix the SVD is the eigendecomposition, and for power 1 it inverts any matrix.
     left, values, right = np.linalg.svd(rests)
     turned = np.einsum("ijk,ij->ik", left, scores) / np.where(values > _SINGULAR, values, np.nan) ** power
-    return np.einsum("ijk,ij->ik", right, turned)
+    return np.asarray(np.einsum("ijk,ij->ik", right, turned))

@@ -34,7 +34,7 @@ class Violations(NamedTuple):
 
 def _logits(point: Point, block: Block) -> Array:
     mu = point.means(block)
-    return np.log(mu / (1 - mu))
+    return np.asarray(np.log(mu / (1 - mu)))
 
 
 def _violations(point: Point, block: Block) -> Iterator[Violations]:

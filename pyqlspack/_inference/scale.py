@@ -31,7 +31,9 @@ def estimate_scale(rule: str | float, estimate: Estimate) -> float:
 
 def _mean_squares(point: Point, block: Block) -> Array:
     z = point.residuals(block)[0]
-    return (block.clusters.products(np.array([z, point.solve(block, z)]), z) / block.clusters.sizes).sum(axis=1)
+    return np.asarray(
+        (block.clusters.products(np.array([z, point.solve(block, z)]), z) / block.clusters.sizes).sum(axis=1)
+    )
 
 
 def linearised_spread(estimate: Estimate, power: float, leaves_out: bool) -> float:
@@ -45,7 +47,7 @@ def linearised_spread(estimate: Estimate, power: float, leaves_out: bool) -> flo
         clusters, z = block.clusters, point.residuals(block)[0]
         slopes = slope - leaves_out * clusters.products(block.x, _square_slopes(point, block)).T
         moved = (slopes * changes(point, information, power, block)).sum(axis=1)
-        return np.square((clusters.totals(z * z - phi) + moved) / (rows - leaves_out * clusters.sizes)).sum()
+        return float(np.square((clusters.totals(z * z - phi) + moved) / (rows - leaves_out * clusters.sizes)).sum())
 
     return blocks.sum(spread)
 
@@ -65,13 +67,13 @@ def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> flo
         batches = (batch for group in groups for batch in group.batches(block.clusters.n_rows))
         return np.concatenate([np.square(batch.residuals(point, block)[0]).sum(axis=1) for batch in batches])
 
-    return np.square(blocks.sum(others) / (rows - np.concatenate(sizes)) - pearson / rows).sum()
+    return float(np.square(blocks.sum(others) / (rows - np.concatenate(sizes)) - pearson / rows).sum())
 
 
 def _square_slopes(point: Point, block: Block, shift: Array | float = 0.0) -> Array:
     """Return d z^2 / d eta."""
     z, slopes = point.residual_slopes(block, point.predictor(block) + shift)
-    return 2 * z * slopes
+    return np.asarray(2 * z * slopes)
 
 
 def _expand(point: Point, block: Block) -> tuple[Array, Array]:
@@ -91,4 +93,4 @@ def _expanded_spread(
     change = changes(point, information, 1, block)
     gained = (change @ hessian * change).sum(axis=1) / 2 - change @ gradient
     own = point.residuals(block, point.predictor(block) - (block.x * clusters.spread(change.T)).sum(axis=0))[0]
-    return np.square((gained - clusters.totals(own * own - pearson / rows)) / (rows - clusters.sizes)).sum()
+    return float(np.square((gained - clusters.totals(own * own - pearson / rows)) / (rows - clusters.sizes)).sum())

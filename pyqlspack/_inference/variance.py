@@ -96,12 +96,12 @@ class Variances:
         if kind == "boot":
             return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
         if kind not in _POWERS:
-            return information.inverse @ estimate.totals.meat @ information.inverse
+            return np.asarray(information.inverse @ estimate.totals.meat @ information.inverse)
         if kind == "kc" and information.signs.min() < 0:
             raise QLSError('std_err="kc" needs a positive definite working correlation. Use qls(), or "md".')
         if kind == "fij":
             self.of_beta("jack")  # Refuses the clusters that cannot be left out.
-            return np.sum([change.T @ change for change in self.iterated], axis=0)
+            return np.asarray(np.sum([change.T @ change for change in self.iterated], axis=0))
         spread, decisive = estimate.model.blocks.sum(
             partial(_outer_changes, estimate.point, information, _POWERS[kind])
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -262,7 +262,7 @@ class Fit:
         >>> list(fit.update(". ~ . + group4", correlation="markov").coef().index)
         ['(Intercept)', 'time', 'group4']
         """
-        return updating.update(self._analysis, formula, changes, caller_namespace())
+        return cast(Fit, updating.update(self._analysis, formula, changes, caller_namespace()))
 
     @without_numpy_warnings
     def influence(self) -> pd.DataFrame:

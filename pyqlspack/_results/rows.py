@@ -26,7 +26,7 @@ def residuals(analysis: Analysis, kind: str) -> Any:
         if kind == "pearson":
             return point.residuals(block)[0][None]
         eta, mu = point.predictor(block), point.means(block)
-        return ((block.y - mu) / (point.family.link.slope(eta, mu) if kind == "working" else 1))[None]
+        return np.asarray(((block.y - mu) / (point.family.link.slope(eta, mu) if kind == "working" else 1))[None])
 
     return analysis.by_row(compute, ["residual"])["residual"]
 

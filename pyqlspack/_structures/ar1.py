@@ -20,7 +20,7 @@ class _Power(Law):
         return float(theta) ** distance
 
     def slope(self, theta: float, distance: Array) -> Array:
-        return distance * float(theta) ** np.maximum(distance - 1, 0)
+        return np.asarray(distance * float(theta) ** np.maximum(distance - 1, 0))
 
     def parameter(self, name: str, spacing: Spacing) -> Parameter:
         return Parameter(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import reduce
+from typing import cast
 
 import numpy as np
 
@@ -57,13 +58,13 @@ class Dense(NewtonSolved):
 
     def traces(self, theta: Array, places: Array, weights: Array) -> Array:
         """Return tr(R_k W) as (parameters, patterns)."""
-        return np.einsum("kpij,pij->kp", self.derivatives(theta, places), weights)
+        return np.asarray(np.einsum("kpij,pij->kp", self.derivatives(theta, places), weights))
 
     def cross(self, theta: Array, other: Array, places: Array, left: Array, right: Array) -> Array:
         """Return the sum of tr(R_k(theta) A R_l(other) B) over patterns."""
         first = self.derivatives(theta, places)
         second = first if other is theta else self.derivatives(other, places)
-        return (first @ left).reshape(len(theta), -1) @ (right @ second).reshape(len(theta), -1).T
+        return np.asarray((first @ left).reshape(len(theta), -1) @ (right @ second).reshape(len(theta), -1).T)
 
     def curvature(self, theta: Array, places: Array, weights: Array) -> Array | float:
         """Return the Hessian of the sum of tr(R W), with W held still."""
@@ -89,7 +90,7 @@ class Dense(NewtonSolved):
             scatter = held if held.ndim == 3 else batch.scatter(held)
             total = add(total, self._quadratic(theta, batch.places, invert(matrices), scatter))
         assert total is not None
-        return total
+        return cast(tuple[float, Array, Array], total)
 
     def _quadratic(self, theta: Array, places: Array, inverses: Array, scatter: Array) -> tuple[float, Array, Array]:
         """Return the sum of tr(R^-1 S) with its gradient and Hessian."""

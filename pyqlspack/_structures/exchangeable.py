@@ -19,7 +19,7 @@ class _Constant(Law):
         return np.where(distance == 0, 1.0, theta)
 
     def slope(self, theta: float, distance: Array) -> Array:
-        return (distance != 0).astype(float)
+        return np.asarray(distance != 0, dtype=float)
 
     def parameter(self, name: str, spacing: Spacing) -> Parameter:
         return Parameter(name, low=-1 / (spacing.levels - 1))

@@ -21,7 +21,7 @@ class Uncorrelated(WorkingCorrelation):
         super().__init__(())
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
-        return (first[0] == second[0]).astype(float)
+        return np.asarray(first[0] == second[0], dtype=float)
 
     def solve(self, theta: Array, layout: Any, values: Array) -> Array:
         return values
@@ -55,7 +55,7 @@ class _Known(Dense):
         return np.searchsorted(self.times, clusters.times)[None]
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
-        return self.matrix[first[0], second[0]]
+        return np.asarray(self.matrix[first[0], second[0]])
 
 
 class Fixed(Structure):
@@ -89,7 +89,7 @@ class Fixed(Structure):
         return f"Fixed(<{len(self._matrix)} by {len(self._matrix)}>)"
 
     def matrix(self, alpha: Array, time: Array) -> Array:
-        return self._matrix[: len(time), : len(time)].copy()
+        return np.asarray(self._matrix[: len(time), : len(time)].copy())
 
     def _bind(self, survey: Survey) -> _Known:
         survey.refuse_ties(self.name)

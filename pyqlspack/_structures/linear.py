@@ -36,4 +36,4 @@ class Linear(Dense):
     def derivatives(self, theta: Array, places: Array) -> Array:
         first, second = places[0, :, :, None], places[0, :, None, :]
         owner = np.where(first == second, -1, self.assign(first, second))
-        return (owner == np.arange(len(theta))[:, None, None, None]).astype(float)
+        return np.asarray(owner == np.arange(len(theta))[:, None, None, None], dtype=float)

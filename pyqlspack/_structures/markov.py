@@ -25,29 +25,29 @@ _FEW_PAIRS = 0.05
 
 class _Decay(Law):
     def value(self, theta: float, distance: Array) -> Array:
-        return np.exp(-np.exp(theta) * distance)
+        return np.asarray(np.exp(-np.exp(theta) * distance))
 
     def slope(self, theta: float, distance: Array) -> Array:
-        return -np.exp(theta) * distance * self.value(theta, distance)
+        return np.asarray(-np.exp(theta) * distance * self.value(theta, distance))
 
     def parameter(self, name: str, spacing: Spacing) -> LogRate:
         return LogRate.for_gaps(name, spacing.shortest, spacing.longest)
 
     def start(self, spacing: Spacing) -> float:
-        return -np.log(spacing.shortest * spacing.longest) / 2
+        return float(-np.log(spacing.shortest * spacing.longest) / 2)
 
 
 def _excess(decay: Array, jumps: Array, products: Array) -> Array:
     """Return z' R^-1 z - z'z, from decay = rate * gap and each gap's sums of (z_j - z_k)^2 and z_j z_k."""
     rho = np.exp(-decay)
-    return (rho * rho / -np.expm1(-2 * decay)) @ jumps - 2 * (rho / (1 + rho)) @ products
+    return np.asarray((rho * rho / -np.expm1(-2 * decay)) @ jumps - 2 * (rho / (1 + rho)) @ products)
 
 
 def _excess_slope(decay: Array, jumps: Array, products: Array) -> Array:
     """Return half the derivative of `_excess` by the log of the rate."""
     rho = np.exp(-decay)
     weight = decay * rho / (1 + rho) ** 2
-    return weight @ products - (weight * rho / np.expm1(-decay) ** 2) @ jumps
+    return np.asarray(weight @ products - (weight * rho / np.expm1(-decay) ** 2) @ jumps)
 
 
 class _Markov(Serial):
@@ -134,7 +134,7 @@ class Markov(SingleParameter):
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         times = np.asarray(time, dtype=float)
-        return np.ravel(alpha)[0] ** np.abs(times[:, None] - times)
+        return np.asarray(np.ravel(alpha)[0] ** np.abs(times[:, None] - times))
 
     def _bind(self, survey: Survey) -> _Markov:
         if not survey.axes:

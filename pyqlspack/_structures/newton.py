@@ -88,7 +88,7 @@ class NewtonSolved(WorkingCorrelation):
         return Root(anchor + (1 - MARGIN) * edge * (alpha - anchor), at_boundary=True)
 
     def _blocked(self, theta: Array, direction: Array) -> Array:
-        return ((theta <= self.low) & (direction < 0)) | ((theta >= self.high) & (direction > 0))
+        return np.asarray(((theta <= self.low) & (direction < 0)) | ((theta >= self.high) & (direction > 0)))
 
     def _unbias(self, evidence: Evidence, delta: Array) -> tuple[Array, bool]:
         """Solve stage two without regard to feasibility. Parameters that reach an edge stay there."""
@@ -125,7 +125,7 @@ def _descent(hessian: Array, gradient: Array) -> Array:
     """Return Newton's step, with negative curvature turned over so that the step goes downhill."""
     scale = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2 / np.outer(scale, scale))
-    return -(vectors @ (vectors.T @ (gradient / scale) / np.maximum(np.abs(values), 1e-12))) / scale
+    return np.asarray(-(vectors @ (vectors.T @ (gradient / scale) / np.maximum(np.abs(values), 1e-12))) / scale)
 
 
 def _correction(jacobian: Array, value: Array, free: Array) -> Array:

@@ -50,7 +50,7 @@ class AllPairs(PairClasses):
         return np.array([(np.square(clusters.totals(values)).sum() - np.square(values).sum()) / 2])
 
     def partners(self, clusters: Clusters, values: Array, weights: Array) -> Array:
-        return weights * (clusters.spread(clusters.totals(values)) - values)
+        return np.asarray(weights * (clusters.spread(clusters.totals(values)) - values))
 
 
 class Lags(PairClasses):

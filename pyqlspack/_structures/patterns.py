@@ -30,7 +30,7 @@ class Batch:
     def multiply(self, matrices: Array, values: Array) -> Array:
         """Multiply (..., clusters, n) by each cluster's symmetric matrix."""
         if len(matrices) == 1:
-            return (values.reshape(-1, self.size) @ matrices[0]).reshape(values.shape)
+            return np.asarray((values.reshape(-1, self.size) @ matrices[0]).reshape(values.shape))
         by_cluster = values.reshape(-1, *values.shape[-2:]).swapaxes(0, 1)
         return (by_cluster @ matrices[self.which]).swapaxes(0, 1).reshape(values.shape)
 

@@ -31,7 +31,7 @@ class Source(NamedTuple):
             ranks[:, 1:] = np.cumsum(np.diff(np.take_along_axis(values, order, axis=1)) != 0, axis=1)
             return np.take_along_axis(ranks, np.argsort(order, axis=1), axis=1)
         ranked = values if self.levels is None else np.searchsorted(self.levels, values)
-        return ranked - ranked.min(axis=1, keepdims=True)
+        return np.asarray(ranked - ranked.min(axis=1, keepdims=True))
 
 
 def place_rows(sources: Sequence[Source], clusters: Clusters) -> Array:

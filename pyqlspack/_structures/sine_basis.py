@@ -20,7 +20,7 @@ def eigenvalues(size: int) -> Array:
 @cache
 def _sines(size: int) -> Array:
     places = np.arange(1, size + 1)
-    return np.sqrt(2 / (size + 1)) * np.sin(np.pi * np.outer(places, places) / (size + 1))
+    return np.asarray(np.sqrt(2 / (size + 1)) * np.sin(np.pi * np.outer(places, places) / (size + 1)))
 
 
 def _inverse(alpha: float, size: int) -> Array:
@@ -61,7 +61,7 @@ def wave_sums(z: Array) -> Array:
     size = z.shape[1]
     if size <= _SHORT:
         waves = z @ _sines(size)
-        return np.einsum("ij,ij->j", waves, waves)
+        return np.asarray(np.einsum("ij,ij->j", waves, waves))
     from scipy.fft import next_fast_len, rfft
 
     waves = rfft(z, 2 * next_fast_len(size, real=True))
@@ -82,4 +82,4 @@ def energies(size: int, sums: Array) -> Array:
     series, lags = np.zeros(2 * size + 2), np.arange(1 - size, size)
     series[lags] = by_lag[lags]
     series[2:-1] -= by_total[: 2 * size - 1]
-    return np.maximum(rfft(series).real[1 : size + 1], 0) / (size + 1)
+    return np.asarray(np.maximum(rfft(series).real[1 : size + 1], 0) / (size + 1))

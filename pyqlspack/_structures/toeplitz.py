@@ -16,7 +16,7 @@ _MOST_BANDS = 50
 
 
 def _lag(first: Array, second: Array) -> Array:
-    return np.abs(first - second) - 1
+    return np.asarray(np.abs(first - second) - 1)
 
 
 class Toeplitz(Structure):

@@ -17,10 +17,10 @@ from .survey import Survey
 
 class _Neighbours(Law):
     def value(self, theta: float, distance: Array) -> Array:
-        return (distance == 0) + theta * self.slope(theta, distance)
+        return np.asarray((distance == 0) + theta * self.slope(theta, distance))
 
     def slope(self, theta: float, distance: Array) -> Array:
-        return (distance == 1).astype(float)
+        return np.asarray(distance == 1, dtype=float)
 
     def parameter(self, name: str, spacing: Spacing) -> Parameter:
         bound = 1 / (2 * np.cos(np.pi / (spacing.levels + 1)))

@@ -47,7 +47,7 @@ class _TimePairs(PairClasses):
         wide, owner, visit = self._widen(clusters, values)
         found = np.zeros((len(weights) + 1, clusters.n_rows))
         found[self.numbers.table[visit], np.arange(clusters.n_rows)[:, None]] = wide[owner]
-        return found[:-1] * np.diag(weights)[:, None]
+        return np.asarray(found[:-1] * np.diag(weights)[:, None])
 
 
 class _Unstructured(Linear):
@@ -76,7 +76,7 @@ class _Unstructured(Linear):
         sums = np.tensordot(self._embed(places, left), self._embed(places, right), axes=(0, 0))
         c, d = self.numbers.first, self.numbers.second
         a, b = c[:, None], d[:, None]
-        return sums[a, c, b, d] + sums[a, d, b, c] + sums[b, c, a, d] + sums[b, d, a, c]
+        return np.asarray(sums[a, c, b, d] + sums[a, d, b, c] + sums[b, c, a, d] + sums[b, d, a, c])
 
     def times_derivatives(self, theta: Array, batch: Batch, values: Array) -> Array:
         visits = batch.places[0, batch.which]

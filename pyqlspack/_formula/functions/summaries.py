@@ -16,17 +16,17 @@ _GIVE_THE_NUMBER = "Compute it first, and write the number in the formula."
 
 def present(*values: Value) -> Array:
     joined = np.concatenate([np.atleast_1d(numbers(value)) for value in values])
-    return joined[~np.isnan(joined)]
+    return np.asarray(joined[~np.isnan(joined)])
 
 
 def mean(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
     total, rows = memory.total("sum", lambda: (present(x).sum(), len(present(x))))
-    return total / rows
+    return float(total / rows)
 
 
 def mean_square(x: Value, centre: float, lost: float, memory: Memory) -> float:
     total, rows = memory.total("squares", lambda: (np.square(present(x) - centre).sum(), len(present(x))))
-    return total / (rows - lost)
+    return float(total / (rows - lost))
 
 
 def var(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
@@ -34,7 +34,7 @@ def var(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
 
 
 def sd(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
-    return np.sqrt(var(x, memory=memory))
+    return float(np.sqrt(var(x, memory=memory)))
 
 
 def range_(*values: Value, na_rm: bool = True, memory: Memory) -> Array:
@@ -43,15 +43,15 @@ def range_(*values: Value, na_rm: bool = True, memory: Memory) -> Array:
 
 
 def min_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
-    return range_(*values, memory=memory)[0]
+    return float(range_(*values, memory=memory)[0])
 
 
 def max_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
-    return range_(*values, memory=memory)[1]
+    return float(range_(*values, memory=memory)[1])
 
 
 def sum_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
-    return memory.total("sum", lambda: present(*values).sum())
+    return float(memory.total("sum", lambda: present(*values).sum()))
 
 
 def length_(x: Value, *, memory: Memory) -> float:
@@ -67,7 +67,7 @@ def median(x: Value, *, na_rm: bool = True, memory: Memory) -> Array:
 
 
 def iqr(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
-    return np.diff(quantile(x, (0.25, 0.75), memory=memory))[0]
+    return float(np.diff(quantile(x, (0.25, 0.75), memory=memory))[0])
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
