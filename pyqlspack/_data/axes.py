@@ -20,7 +20,6 @@ from .._types import Array
 
 def read_axis(name: str, column: pd.Series, value: Value, need: Need, memory: Memory) -> tuple[Axis, Array] | None:
     """Return the axis and each row's coordinate, or None for labels that the structure has no use for."""
-    name = name.removesuffix("=")
     if not isinstance(value, Factor):
         calendar = memory.total("calendar", lambda: set() if column.isna().all() else {plain(column).dtype.kind})
         return Axis(name, _date if "M" in calendar else _number), numbers(value)

@@ -79,7 +79,9 @@ class ModelFrame:
             with blaming(name):
                 extras[name] = numbers(extras[name])
 
-        screened: dict[str, Any] = {name: value for name, _, value, _ in axes}
+        screened: dict[str, Any] = {
+            _name(given, "time"): value for (given, _), (_, _, value, _) in zip(request.axes, axes)
+        }
         if request.time is not None and not any(given is request.time for given, _ in request.axes):
             screened[_name(request.time, "time")] = read_vector("time", request.time, frame)
         screened |= {
@@ -119,9 +121,9 @@ class ModelFrame:
             return read_column(column)
 
     def _read_ordering(self, given: Any, need: Need) -> tuple[str, pd.Series, Value, Need]:
-        name, column = _name(given, "time"), read_vector("time", given, self.frame)
-        with blaming(name):
-            return name, column, read_column(column), need
+        column = read_vector("time", given, self.frame)
+        with blaming(_name(given, "time")):
+            return given if isinstance(given, str) else "time", column, read_column(column), need
 
     def _sources_missing(self, name: str) -> Array:
         columns = columns_named(self._nodes[name], self.frame.columns) if name in self._nodes else []

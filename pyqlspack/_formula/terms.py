@@ -111,15 +111,10 @@ class _Skeleton:
                 return f"({' + '.join(self.placeholder(Name(name)) for name in self.others) or nothing})"
             case Unary("+" | "-" as sign, operand):
                 return f"({nothing} {sign} {self.write(operand, adds == (sign == '+'))})"
-            case Chain(first, (("^", power),)):
-                if not (
-                    isinstance(power, Constant)
-                    and isinstance(power.value, float)
-                    and power.value >= 1
-                    and power.value % 1 == 0
-                ):
-                    raise QLSError(f"The power in {node} must be a whole number from 1. For arithmetic, use I({node}).")
-                return f"({self.write(first, adds)} ^ {power.value:.0f})"
+            case Chain(first, (("^", Constant(float(power))),)) if power >= 1 and power.is_integer():
+                return f"({self.write(first, adds)} ^ {power:.0f})"
+            case Chain(_, (("^", _),)):
+                raise QLSError(f"The power in {node} must be a whole number from 1. For arithmetic, use I({node}).")
             case Chain(first, rest) if all(sign in _TERM_OPERATORS for sign, _ in rest):
                 written = self.write(first, adds)
                 return written + "".join(f" {sign} {self.write(each, adds != (sign == '-'))}" for sign, each in rest)

@@ -52,10 +52,11 @@ def _moment_equations(point: Point, classes: PairClasses, phi: float, block: Blo
     partners = classes.partners(clusters, z, slopes) / phi
     observed = clusters.products(partners, z) / 2
     expected = clusters.totals(classes.partners(clusters, np.ones_like(z), slopes * fitted)) / 2
-    terms = np.vstack([point.scores(block, z, factor), clusters.totals(z * z / phi - 1), observed - expected])
+    design = scaled(block.x, factor)
+    solved = point.solve(block, design)
+    terms = np.vstack([clusters.products(solved, z), clusters.totals(z * z / phi - 1), observed - expected])
     p, jacobian = len(point.beta), np.zeros((len(terms), len(terms)))
-    solved = point.solve(block, scaled(block.x, factor))
-    jacobian[:p, :p] = -scaled(block.x, factor) @ solved.T
+    jacobian[:p, :p] = -design @ solved.T
     jacobian[:p, p + 1 :] = -solved @ classes.partners(clusters, point.solve(block, z), slopes).T
     jacobian[p:, :p] = np.vstack([2 * z / phi, partners]) @ (block.x * z_slopes).T
     # The scale enters as its logarithm, which keeps this column free of units.

@@ -12,6 +12,7 @@ import numpy as np
 from .._estimation.block import Block
 from .._estimation.model import Estimate
 from .._estimation.point import Point
+from .._links import Logit
 from .._structures.binary_limits import pair_limits
 from .._structures.fixed import Uncorrelated
 from .._structures.roots import last_true
@@ -33,8 +34,7 @@ class Violations(NamedTuple):
 
 
 def _logits(point: Point, block: Block) -> Array:
-    mu = point.means(block)
-    return np.asarray(np.log(mu / (1 - mu)))
+    return Logit().link(point.means(block))
 
 
 def _violations(point: Point, block: Block) -> Iterator[Violations]:

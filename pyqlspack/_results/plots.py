@@ -56,8 +56,10 @@ def _choose_axis(analysis: Analysis, by: str | None) -> int | None:
         return len(names) - 1 if names and model.correlation.depends_on_gaps else None
     if by == "lag":
         return None
-    if by in names or (by == "time" and len(names) == 1):
-        return names.index(by) if by in names else 0
+    if by in names:
+        return names.index(by)
+    if by == "time" and len(names) == 1:
+        return 0
     raise QLSError(f"by must be {listing(['lag', *names])}, not {by!r}. Gaps need a fit with a time.")
 
 

@@ -25,7 +25,8 @@ def residuals(analysis: Analysis, kind: str) -> Any:
     def compute(block: Block) -> Array:
         if kind == "pearson":
             return point.residuals(block)[0][None]
-        eta, mu = point.predictor(block), point.means(block)
+        eta = point.predictor(block)
+        mu = point.family.link.inverse(eta)
         return np.asarray(((block.y - mu) / (point.family.link.slope(eta, mu) if kind == "working" else 1))[None])
 
     return analysis.by_row(compute, ["residual"])["residual"]

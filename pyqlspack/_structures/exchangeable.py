@@ -29,7 +29,7 @@ class _Exchangeable(Spectral):
     def spectrum(self, size: int) -> tuple[Array, Array]:
         return np.array([size - 1.0, -1.0]), np.array([1, size - 1])
 
-    def energies(self, z: Array) -> Array:
+    def run_sums(self, z: Array) -> Array:
         between = np.square(np.einsum("ij->i", z)).sum() / z.shape[1]
         return np.array([between, max(np.einsum("ij,ij->", z, z) - between, 0) if z.shape[1] > 1 else 0])
 

@@ -30,18 +30,18 @@ class Spectral(ByDistance):
         """Return B's distinct eigenvalues and their multiplicities."""
 
     @abstractmethod
-    def energies(self, z: Array) -> Array:
-        """Sum the energy in each eigenspace over z of shape (clusters, size)."""
+    def run_sums(self, z: Array) -> Array:
+        """Return sums over z, of shape (clusters, size), from which the energy in each eigenspace follows."""
 
-    def finish(self, size: int, sums: Array) -> Array:
-        """Complete the summed `energies`, if they leave a last step to be taken once for all blocks."""
+    def energies(self, size: int, sums: Array) -> Array:
+        """Turn the total of `run_sums` into energies, if that takes a last step, once for all blocks."""
         return sums
 
     def tally(self, layout: Clusters, z: Array) -> dict[int, Array]:
-        return {run.size: self.energies(run.fold(z)) for run in layout.runs}
+        return {run.size: self.run_sums(run.fold(z)) for run in layout.runs}
 
     def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
-        energies = [self.finish(size, evidence.tally[size]) for size in self.cluster_sizes]
+        energies = [self.energies(size, evidence.tally[size]) for size in self.cluster_sizes]
         weights = np.concatenate(energies) * self.eigenvalues
 
         def slope(delta: float) -> Any:

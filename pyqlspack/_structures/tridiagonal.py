@@ -31,10 +31,10 @@ class _Tridiagonal(Spectral):
     def spectrum(self, size: int) -> tuple[Array, Array]:
         return sine_basis.eigenvalues(size), np.ones(size)
 
-    def energies(self, z: Array) -> Array:
+    def run_sums(self, z: Array) -> Array:
         return sine_basis.wave_sums(z)
 
-    def finish(self, size: int, sums: Array) -> Array:
+    def energies(self, size: int, sums: Array) -> Array:
         return sine_basis.energies(size, sums)
 
     def solve(self, theta: Array, layout: Clusters, values: Array) -> Array:
