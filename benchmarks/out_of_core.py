@@ -14,7 +14,7 @@ import dask.dataframe as dd
 import numpy as np
 import psutil
 from distributed import Client, LocalCluster
-from panels import formula, panel
+from panels import INTERCEPT, SLOPES, formula, panel
 
 from pyqlspack import qls
 
@@ -48,7 +48,7 @@ def measure(client, label, data):
     watcher.join()
     if not all(worker.is_running() for worker in workers):
         raise SystemExit("a worker died, so its memory was not measured")
-    errors = (fit.coef() - np.append(0.2, np.linspace(-0.4, 0.4, 8))) / fit.se()
+    errors = (fit.coef() - np.append(INTERCEPT, SLOPES)) / fit.se()
     print(f"{label}: {fit.nobs:,} rows in {taken:.0f} s")
     print(f"  coefficients within {errors.abs().max():.1f} standard errors of the truth")
     print("  peak memory:", ", ".join(f"{name} {peak / 1e9:.2f} GB" for name, peak in peaks.items()), flush=True)

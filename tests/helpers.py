@@ -1,6 +1,7 @@
 """Data for the tests, and a plain dense QLS that shares no code with the package."""
 
 import io
+import tracemalloc
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,6 +39,17 @@ def quiet():
         yield
 
 
+@contextmanager
+def memory_under(limit):
+    """Assert that the block never holds `limit` bytes of its own."""
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < limit
+    finally:
+        tracemalloc.stop()
+
+
 class Terminal(io.StringIO):
     def isatty(self):
         return True
@@ -59,9 +71,9 @@ def ar1(alpha, n):
     return alpha ** np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
 
 
-def generic(structure, start, bounds=None):
+def generic(structure, start):
     """Return a structure with the same matrix that takes the generic dense path."""
-    members = {"start": start, "bounds": bounds, "matrix": lambda self, alpha, time: structure.matrix(alpha, time)}
+    members = {"start": start, "matrix": lambda self, alpha, time: structure.matrix(alpha, time)}
     return type("Generic", (Structure,), members)()
 
 
@@ -78,8 +90,8 @@ class DampedExponential(Structure):
 class Direct:
     """The defining equations, cluster by cluster. `matrix(alpha, rows)` gives a cluster's correlation."""
 
-    def __init__(self, data, y, x, matrix, family="gaussian", id="id"):
-        self.groups = [rows for _, rows in data.groupby(id)]
+    def __init__(self, data, y, x, matrix, family="gaussian"):
+        self.groups = [rows for _, rows in data.groupby("id")]
         self.y = [rows[y].to_numpy(float) for rows in self.groups]
         self.x = [np.column_stack([np.ones(len(rows)), rows[x].to_numpy(float)]) for rows in self.groups]
         self.matrix, self.family = matrix, family

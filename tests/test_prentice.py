@@ -15,9 +15,9 @@ DATA = simulate(ar1(0.7, 4), 40, (0, 1, 3, 3.5), keep=0.9).assign(
 DATA["event"] = (DATA["y"] + DATA["x"] > 1.5).astype(int)
 
 
-def outside(fit, matrix_of, data=DATA):
+def outside(fit, matrix_of):
     found, means = set(), fit.fitted()
-    for cluster, rows in data.groupby("id"):
+    for cluster, rows in DATA.groupby("id"):
         matrix = np.asarray(matrix_of(cluster, rows))
         for (j, a), (k, b) in combinations(enumerate(rows.index), 2):
             p, r = means[a], means[b]

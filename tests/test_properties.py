@@ -25,9 +25,9 @@ def panels(low=0.2, high=0.45, clusters=(30, 50), times=(0, 1, 2.5, 3, 7)):
     return st.builds(build, st.floats(low, high), st.integers(*clusters), st.integers(0, 999), st.floats(0.7, 1))
 
 
-def fit(data, outcome, structure, **options):
+def fit(data, outcome, structure):
     with quiet():
-        return q.qls(f"{outcome[0]} ~ x", data, "id", outcome[1], "time", structure, **options)
+        return q.qls(f"{outcome[0]} ~ x", data, "id", outcome[1], "time", structure)
 
 
 @pytest.mark.parametrize(

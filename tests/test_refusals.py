@@ -1,5 +1,7 @@
 """Bad input gets a QLSError that names its cause, and doubtful fits warn."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,7 @@ DATA = load("rat").assign(
     constant=3.5,
     word="same",
 )
-TEN = " + ".join(f"I(time^{k})" for k in range(30))
+POWERS = " + ".join(f"I(time^{k})" for k in range(30))
 
 REFUSALS = [
     ({"formula": "bp ~ tiem"}, "Unknown column 'tiem'. Did you mean 'time'"),
@@ -74,7 +76,7 @@ REFUSALS = [
     ({"formula": "dotted ~ time"}, r"response dotted is text.*'\.'"),
     ({"formula": "bp ~ log(comma)"}, "needs numbers"),
     ({"formula": "bp ~ factor(row):factor(group) + factor(id):factor(row)"}, "limit is 1,000"),
-    ({"formula": f"bp ~ ({TEN})^10"}, "over 1,000 terms"),
+    ({"formula": f"bp ~ ({POWERS})^10"}, "over 1,000 terms"),
     ({"formula": "bp ~ " + "time + " * 9000 + "1"}, "characters, and the limit"),
     ({"formula": "bp ~ " + "(" * 500 + "time" + ")" * 500}, "nested more than"),
     ({"formula": "bp ~ I(" + "-" * 500 + "time)"}, "nested more than"),
@@ -122,7 +124,7 @@ def test_separation_names_its_terms(method, structure, response, right, family, 
     with pytest.warns(q.QLSWarning) as caught:
         fit = method(f"{response} ~ {right}", DATA, "id", family, correlation=structure)
     (warning,) = (each for each in caught if each.category is ConvergenceWarning)
-    assert pd.Series([str(warning.message)]).str.contains(f"through {term},").all()
+    assert re.search(f"through {term},", str(warning.message))
     assert not fit.converged and "Did NOT converge" in repr(fit) and "separation" in repr(fit)
 
 

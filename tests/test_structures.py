@@ -1,18 +1,15 @@
 """Each structure against the defining equations, and against the truth in simulations."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import RAT, DampedExponential, Direct, ar1, close, generic, load, quiet, same_fit, simulate
+from helpers import RAT, DampedExponential, Direct, ar1, close, generic, load, memory_under, quiet, same_fit, simulate
 from scipy.linalg import toeplitz
 
 import pyqlspack as q
 from pyqlspack import BoundaryWarning, Fixed, Kronecker, QLSError, Structure, Toeplitz, qls
 
 TIMES = np.array([0, 0.5, 2, 3, 6.5])
-GAPS = np.abs(TIMES[:, None] - TIMES)
 FULL = np.array([[1, 0.5, 0.2, -0.1], [0.5, 1, 0.4, 0.3], [0.2, 0.4, 1, 0.6], [-0.1, 0.3, 0.6, 1]])
 
 
@@ -122,12 +119,9 @@ def test_balanced_kronecker_never_forms_the_product():
     data = pd.MultiIndex.from_product([range(6), range(60), range(70)], names=["id", "a", "b"]).to_frame(index=False)
     left, right = (np.linalg.cholesky(ar1(*each)) for each in ((0.5, 60), (0.3, 70)))
     data["y"] = (left @ rng.standard_normal((6, 60, 70)) @ right.T).ravel()
-    tracemalloc.start()
-    fit = qls("y ~ 1", data, "id", correlation=Kronecker(a="ar1", b="ar1"))
-    table = fit.summary().correlation
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 4200**2 * 8 / 4
+    with memory_under(4200**2 * 8 / 4):
+        fit = qls("y ~ 1", data, "id", correlation=Kronecker(a="ar1", b="ar1"))
+        table = fit.summary().correlation
     close(table["Estimate"], [0.5, 0.3], 0, atol=0.02)
     with pytest.raises(QLSError, match="unbalanced Kronecker.*500 rows"):
         fit.update(data=data.iloc[1:])
@@ -160,11 +154,11 @@ def test_huge_clusters_need_no_square_matrix(structure):
     rng = np.random.default_rng(0)
     noise = rng.standard_normal(60_001)
     data = pd.DataFrame({"id": np.repeat(range(6), 10_000), "time": range(60_000), "y": noise[1:] + 0.3 * noise[:-1]})
-    tracemalloc.start()
-    text = repr(qls("y ~ 1", data.assign(y=data["y"] + data["id"] % 2 / 5), "id", time="time", correlation=structure))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert "Converged" in text and peak < 30e6
+    with memory_under(30e6):
+        text = repr(
+            qls("y ~ 1", data.assign(y=data["y"] + data["id"] % 2 / 5), "id", time="time", correlation=structure)
+        )
+    assert "Converged" in text
 
 
 def test_markov_with_every_gap_different_solves_the_exact_equations():

@@ -26,7 +26,7 @@ def fit(data, formula=MODEL, **options):
 FORMS = {
     "nullable": lambda d: d.convert_dtypes(),
     "arrow": lambda d: d.convert_dtypes(dtype_backend="pyarrow"),
-    "arrow dictionary": lambda d: d.astype({"arm": pd.ArrowDtype(pa.string())}),
+    "arrow text": lambda d: d.astype({"arm": pd.ArrowDtype(pa.string())}),
     "object": lambda d: d.astype(object),
     "small": lambda d: d.astype({"bp": "float32", "time": "float32", "arm": "string"}),
     "decimal": lambda d: d.assign(bp=d["bp"].map(Decimal)),

@@ -2,12 +2,11 @@
 
 import io
 import sys
-import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import RAT, DampedExponential, Direct, Terminal, ar1, close, quiet, simulate
+from helpers import RAT, DampedExponential, Direct, Terminal, ar1, close, memory_under, quiet, simulate
 from scipy import stats
 
 from pyqlspack import ConvergenceWarning, Kronecker, QLSError, gee, qls
@@ -76,15 +75,14 @@ def test_the_expansion_for_j1s_is_close_where_it_takes_over(response, family, mo
         close(qls(f"{response} ~ x + time", data, "id", family).summary("j1s").scale, exact, 1e-4)
 
 
-def test_the_jackknife_never_holds_every_clusters_information():
+@pytest.mark.parametrize("wide", [10, 100])
+def test_the_jackknife_never_holds_every_clusters_information(wide, monkeypatch):
+    monkeypatch.setattr(deletion, "_WIDE", wide)
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.standard_normal((8000, 60))).add_prefix("x").assign(id=np.arange(8000) // 2)
     fit = qls("x0 ~ . - id", data, "id")
-    tracemalloc.start()
-    fit.se("kc")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 4000 * 60**2 * 8 / 5
+    with memory_under(4000 * 60**2 * 8 / 5):
+        fit.se("kc")
 
 
 @pytest.mark.parametrize(
