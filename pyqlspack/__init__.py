@@ -1,16 +1,17 @@
 """Quasi-least squares and GEE regression for longitudinal and clustered data."""
 
 from . import datasets
-from ._api import gee, qls
+from ._api.functions import gee, qls
+from ._correlation.structure import Structure
 from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
-from ._families import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
+from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
 from ._results.comparison import compare
 from ._results.fit import Fit
 from ._structures.ar1 import AR1
-from ._structures.base import Structure
 from ._structures.exchangeable import Exchangeable
 from ._structures.familial import ExtendedFamilial, Familial
-from ._structures.fixed import Fixed, Independence
+from ._structures.fixed import Fixed
+from ._structures.independence import Independence
 from ._structures.kronecker import Kronecker
 from ._structures.markov import Markov
 from ._structures.toeplitz import Toeplitz

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class LocalBlocks(Blocks[B]):
         total: Any = None
         for item in self.items:
             total = add(total, _quietly(function, item))
-        return cast(T, total)
+        return total
 
     def map(self, function: Callable[[B], T]) -> LocalBlocks[T]:
         return LocalBlocks([_quietly(function, item) for item in self.items])

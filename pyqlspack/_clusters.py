@@ -60,13 +60,13 @@ class Clusters:
     def totals(self, values: Array) -> Array:
         """Sum (..., rows) within clusters."""
         if len(self.runs) == 1:
-            return np.asarray(np.einsum("...j->...", self.runs[0].fold(values)))
+            return np.einsum("...j->...", self.runs[0].fold(values))
         return np.add.reduceat(values, self.starts, axis=-1)
 
     def products(self, left: Array, right: Array) -> Array:
         """Sum left * right within clusters."""
         if len(self.runs) == 1:
-            return np.asarray(np.einsum("...j,...j->...", self.runs[0].fold(left), self.runs[0].fold(right)))
+            return np.einsum("...j,...j->...", self.runs[0].fold(left), self.runs[0].fold(right))
         return self.totals(left * right)
 
     def spread(self, values: Array) -> Array:

@@ -18,7 +18,7 @@ HIGH = "highbp ~ time + group2 + group3 + group4"
 
 
 def load(name):
-    path = HERE / "data" / f"{name}.csv"
+    path = HERE / "datasets" / f"{name}.csv"
     return pd.read_csv(path) if path.exists() else datasets.load(name)
 
 

@@ -6,7 +6,7 @@ import sys
 
 import make_reference
 import pytest
-import render
+import render_vignettes as render
 from helpers import HERE
 
 import pyqlspack
@@ -34,7 +34,7 @@ def steady(text):
 def test_each_vignettes_copy_is_current(vignette):
     markdown, pictures = render.render(vignette)
     assert steady(markdown) == steady(vignette.with_suffix(".md").read_text(encoding="utf-8"))
-    assert all((render.HERE / name).exists() for name in pictures)
+    assert all((render.FOLDER / name).exists() for name in pictures)
 
 
 def test_the_reference_is_current_and_whole():

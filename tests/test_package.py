@@ -1,17 +1,33 @@
 """The example data, the imports, and the floors of the layout."""
 
 import ast
+import inspect
 import subprocess
 import sys
+from dataclasses import MISSING, fields
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import pyqlspack
 from pyqlspack import QLSError, datasets
+from pyqlspack._options import Options
 
 PACKAGE = Path(pyqlspack.__file__).parent
-FLOORS = {"_api": 7, "_fitting": 6, "_results": 5, "_data": 4, "_inference": 3, "_estimation": 2, "_structures": 1}
+# A room may import from those after it, and from none before it.
+ROOMS = (
+    "_api _results _display _data _options _inference _estimation _structures _formula _correlation _families _columns"
+)
+NEVER = {
+    "_display": "_data _options _inference _estimation _structures _formula _correlation _families",
+    "_inference": "pandas _formula _columns _structures",
+    "_estimation": "pandas _formula _columns _structures",
+    "_structures": "pandas _formula _columns",
+    "_formula": "_correlation _families _clusters",
+    "_correlation": "pandas _columns",
+    "_families": "pandas _columns",
+}
 
 
 @pytest.mark.parametrize(
@@ -33,11 +49,42 @@ def test_a_fit_imports_no_optional_extra():
     assert "formulaic" in loaded and not loaded & {"dask", "matplotlib", "polars"}
 
 
+def imports():
+    """Map each module to all that it imports, in functions and for annotations too."""
+    paths = {
+        ".".join(p.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): p
+        for p in PACKAGE.rglob("*.py")
+    }
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        folders = path.relative_to(PACKAGE).parts[:-1]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                start = folders[: len(folders) + 1 - node.level] if node.level else ()
+                source = ".".join([*start, *filter(None, [node.module])])
+                members = (f"{source}.{alias.name}".lstrip(".") for alias in node.names)
+                found[name] |= {member if member in paths else source for member in members}
+    return found
+
+
 def test_no_import_points_up():
-    for path in PACKAGE.glob("_*/*.py"):
-        room, tree = path.parent.name, ast.parse(path.read_text(encoding="utf-8"))
-        imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level == 2]
-        for used in {node.module.partition(".")[0] for node in imports}:
-            assert FLOORS.get(used, 0) <= FLOORS.get(room, 0), (path, used)
-        if room in ("_inference", "_estimation", "_structures"):
-            assert "import pandas" not in ast.unparse(tree) and "_formula" not in ast.unparse(tree), path
+    rooms = ROOMS.split()
+    for name, used in imports().items():
+        room = name.partition(".")[0]
+        if room not in ("__init__", "datasets"):
+            above = rooms[: rooms.index(room)] if room in rooms else rooms
+            assert not {each.partition(".")[0] for each in used} & {*above, *NEVER.get(room, "").split()}, name
+
+
+def test_no_imports_run_in_a_circle():
+    assert "_results.fit" in TopologicalSorter(imports()).static_order()
+
+
+def test_the_signatures_agree_with_the_options():
+    for function in (pyqlspack.qls, pyqlspack.gee):
+        parameters = inspect.signature(function).parameters
+        own = [each for each in fields(Options) if each.metadata and each.metadata["only"] in (None, function.__name__)]
+        assert [each.name for each in own] == list(parameters)
+        assert all(each.default in (MISSING, parameters[each.name].default) for each in own)

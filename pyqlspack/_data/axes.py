@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.labels import label
+from .._columns.reading import plain
+from .._columns.values import Factor, Value, numbers
+from .._correlation.protocols.survey import Axis, Need
 from .._errors import QLSError, listing
-from .._formula.columns import plain
 from .._formula.memory import Memory
-from .._formula.values import Factor, Value, label, numbers
-from .._structures.survey import Axis, Need
 from .._sums import First
 from .._types import Array
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from dask.base import persist
@@ -67,7 +67,7 @@ class DaskBlocks(Blocks[B]):
         self.parts = persist(*parts)
 
     def sum(self, function: Callable[[B], T]) -> T:
-        return cast(T, add_up(each(lambda part: part.sum(function), "sum", self.parts)))
+        return add_up(each(lambda part: part.sum(function), "sum", self.parts))
 
     def map(self, function: Callable[[B], T]) -> DaskBlocks[T]:
         return DaskBlocks(each(lambda part: part.map(function), "map", self.parts))

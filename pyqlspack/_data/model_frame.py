@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -11,25 +11,26 @@ import numpy as np
 import pandas as pd
 
 from .._clusters import Clusters
+from .._columns.blame import blaming
+from .._columns.frames import read_vector
+from .._columns.reading import read_column
+from .._columns.values import Value, numbers
+from .._correlation.protocols.survey import Axis, Need
 from .._errors import DataWarning, QLSError
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._formula.coding import Kind
-from .._formula.columns import read_column
 from .._formula.design import Design
 from .._formula.environment import columns_named
-from .._formula.evaluator import Evaluator, blaming
-from .._formula.memory import Unlearnt
+from .._formula.evaluator import Evaluator
+from .._formula.memory import together
 from .._formula.tree import Node
-from .._formula.values import Value, numbers
-from .._structures.survey import Axis, Need
 from .._sums import First
 from .._types import Array
 from .axes import read_axis
-from .frames import read_vector
 from .ordering import arrange, number_clusters
 from .request import Request
-from .response import count_trials, read_response
+from .response import Response, count_trials, read_response
 from .screening import Account, read_subset, screen
 
 _SAMPLE = 64
@@ -48,77 +49,79 @@ class Description:
     notices: list[DataWarning]
 
 
-def together(steps: Iterable[Callable[[], Any]]) -> list[Any]:
-    """Take independent steps, so that all the totals they lack are asked for in one round."""
-    results, shares = [], {}
-    for step in steps:
-        try:
-            results.append(step())
-        except Unlearnt as unlearnt:
-            shares.update(unlearnt.shares)
-    if shares:
-        raise Unlearnt(shares)
-    return results
-
-
 class ModelFrame:
     """As in R, variables are evaluated on all rows, and rows are dropped afterwards."""
 
-    def __init__(self, request: Request, frame: pd.DataFrame, state: dict[Hashable, Any], is_part: bool) -> None:
+    def __init__(self, request: Request, frame: pd.DataFrame, state: dict[Hashable, Any], *, is_part: bool) -> None:
         self.request, self.frame = request, frame
         self.evaluator = Evaluator(frame, request.environment, state, is_part=is_part)
-        terms = request.terms
-        nodes = [terms.response, *terms.variables]
-        steps = [partial(self.evaluator.variable, node) for node in nodes]
-        found = together(steps + [partial(self._read_extra, name) for name in request.extras])
-        self.values, extras = found[1 : len(nodes)], dict(zip(request.extras, found[len(nodes) :]))
+        outcome, self.values, extras = self._evaluate()
         self.ids = [read_vector("id", given, frame) for given in request.ids]
         axes = [self._read_ordering(given, need) for given, need in request.axes]
-        chosen = read_subset(extras.pop("subset", None), len(frame))
-        for name in extras:
-            with blaming(name):
-                extras[name] = numbers(extras[name])
-
-        screened: dict[str, Any] = {
-            _name(given, "time"): value for (given, _), (_, _, value, _) in zip(request.axes, axes)
-        }
-        if request.time is not None and not any(given is request.time for given, _ in request.axes):
-            screened[_name(request.time, "time")] = read_vector("time", request.time, frame)
-        screened |= {
-            _name(given, f"id[{k}]" if k else "id"): each for k, (given, each) in enumerate(zip(request.ids, self.ids))
-        }
-        screened |= {_name(request.extras[name], name): value for name, value in extras.items()}
-        self._nodes = {str(node): node for node in nodes}
-        screened |= {str(node): value for node, value in zip(nodes, found)}
-        weights = [each for each in (extras.get("weights"), count_trials(found[0], request.family)) if each is not None]
-        used, account = screen(screened, chosen, weights, self._sources_missing)
-        self.rows: Any = slice(None) if account.used == len(frame) else np.flatnonzero(used)
+        self.weights = self._multiply_weights(outcome, extras)
+        self.rows, account = self._screen(outcome, extras, axes)
         self.n_rows = account.used
+        self.account, self.kinds, self.ordering = self._learn(account, axes)
+        self.notices = self.account.check(request.omits_missing)
+        self.response = self._read_response(outcome)
+        self._refuse_negative(extras.get("weights"))
+        self.offset = total_offset(request, dict(enumerate(self.values)), extras.get("offset"))
 
+    def _evaluate(self) -> tuple[Value, list[Value], dict[str, Value]]:
+        """Return the response, the right side's variables, and the weights, offset and subset."""
+        terms, extras = self.request.terms, self.request.extras
+        steps = [partial(self.evaluator.variable, node) for node in (terms.response, *terms.variables)]
+        found = together(steps + [partial(self._read_extra, name) for name in extras])
+        return found[0], found[1 : len(steps)], dict(zip(extras, found[len(steps) :]))
+
+    def _multiply_weights(self, outcome: Value, extras: dict[str, Value]) -> Array | None:
+        weights = [
+            each for each in (extras.get("weights"), count_trials(outcome, self.request.family)) if each is not None
+        ]
+        return reduce(np.multiply, weights) if weights else None
+
+    def _screen(
+        self, outcome: Value, extras: dict[str, Value], axes: list[tuple[str, pd.Series, Value, Need]]
+    ) -> tuple[Any, Account]:
+        request, terms = self.request, self.request.terms
+        named: dict[str, Any] = {_name(given, "time"): axis[2] for (given, _), axis in zip(request.axes, axes)}
+        if request.time is not None and not any(given is request.time for given, _ in request.axes):
+            named[_name(request.time, "time")] = read_vector("time", request.time, self.frame)
+        named |= {_name(request.ids[k], f"id[{k}]" if k else "id"): each for k, each in enumerate(self.ids)}
+        named |= {_name(request.extras[name], name): value for name, value in extras.items() if name != "subset"}
+        named |= dict(zip(map(str, (terms.response, *terms.variables)), (outcome, *self.values)))
+        chosen = read_subset(extras.get("subset"), len(self.frame))
+        used, account = screen(named, chosen, self.weights, self._sources_missing)
+        return slice(None) if account.used == len(self.frame) else np.flatnonzero(used), account
+
+    def _learn(
+        self, account: Account, axes: list[tuple[str, pd.Series, Value, Need]]
+    ) -> tuple[Account, dict[int, Kind], list[tuple[Axis, Array]]]:
         memory = self.evaluator.memory
-        self.account, self.kinds, *ordering = together(
+        total, kinds, *ordering = together(
             [
                 lambda: memory("rows").total("account", lambda: account),
                 lambda: memory("rows").total("kinds", self._find_kinds),
                 *(partial(read_axis, *axis, memory(f"axis {axis[0]}")) for axis in axes),
             ]
         )
-        self.ordering = [each for each in ordering if each is not None]
-        self.notices = self.account.check(request.omits_missing)
+        return total, kinds, [each for each in ordering if each is not None]
+
+    def _read_response(self, outcome: Value) -> Response:
+        request, memory = self.request, self.evaluator.memory("response")
         with np.errstate(all="ignore"):
-            self.response = read_response(terms.response, found[0], request.family, self.rows, memory("response"))
-        if "weights" in extras and (least := extras["weights"][self.rows].min(initial=0)) < 0:
+            return read_response(request.terms.response, outcome, request.family, self.rows, memory)
+
+    def _refuse_negative(self, weights: Array | None) -> None:
+        if weights is not None and (least := weights[self.rows].min(initial=0)) < 0:
             raise QLSError(f"The weights have the negative value {least:g}. Use 0 to leave out a row.")
-        self.weights = reduce(np.multiply, weights) if weights else None
-        self.offset = total_offset(request, dict(enumerate(self.values)), extras.get("offset"))
 
     def _read_extra(self, name: str) -> Value:
         given = self.request.extras[name]
-        if isinstance(given, Node):
-            return self.evaluator.variable(given)
-        column = read_vector(name, given, self.frame)
+        found = self.evaluator.variable(given) if isinstance(given, Node) else read_vector(name, given, self.frame)
         with blaming(name):
-            return read_column(column)
+            value = read_column(found) if isinstance(found, pd.Series) else found
+            return value if name == "subset" else numbers(value)
 
     def _read_ordering(self, given: Any, need: Need) -> tuple[str, pd.Series, Value, Need]:
         column = read_vector("time", given, self.frame)
@@ -126,7 +129,8 @@ class ModelFrame:
             return given if isinstance(given, str) else "time", column, read_column(column), need
 
     def _sources_missing(self, name: str) -> Array:
-        columns = columns_named(self._nodes[name], self.frame.columns) if name in self._nodes else []
+        nodes = {str(node): node for node in (self.request.terms.response, *self.request.terms.variables)}
+        columns = columns_named(nodes[name], self.frame.columns) if name in nodes else []
         return self.frame[columns].isna().any(axis=1).to_numpy() if columns else np.ones(len(self.frame), dtype=bool)
 
     def _find_kinds(self) -> dict[int, Kind]:

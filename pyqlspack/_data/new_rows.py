@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.blame import blaming
+from .._columns.values import numbers
 from .._errors import QLSError
 from .._formula.design import Design
-from .._formula.evaluator import Evaluator, blaming
+from .._formula.evaluator import Evaluator
 from .._formula.tree import Node
-from .._formula.values import numbers
 from .._types import Array
 from .model_frame import total_offset
 from .request import Request
@@ -42,6 +43,6 @@ class NewRows:
                 "The fit's offset was a vector, so new data have none. Refit with offset(...) in the formula."
             )
         everywhere = np.ones(len(frame), dtype=bool)
-        rows = np.flatnonzero(screen(named, everywhere, [], lambda _: everywhere)[0])
+        rows = np.flatnonzero(screen(named, everywhere, None, lambda _: everywhere)[0])
         offset = total_offset(request, values, argument)
         return self.design.build(self.design.conform(values, rows), rows), 0.0 if offset is None else offset[rows], rows

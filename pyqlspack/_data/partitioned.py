@@ -6,25 +6,26 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks, LocalBlocks
+from .._columns.blame import unknown_column
+from .._columns.frames import is_dask, with_index_columns
 from .._errors import QLSError
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._formula.design import Design
-from .._formula.evaluator import Evaluator, unknown_column
+from .._formula.evaluator import Evaluator
 from .._formula.memory import Unlearnt
 from .._formula.tree import Name, Node
 from .._progress import progress
 from .._sums import First
 from .._types import Array
 from .dask_blocks import DaskBlocks, Task, add_up, each
-from .frames import is_dask, with_index_columns
 from .model_frame import ModelFrame
 from .request import Request
 from .source import RowFunction, Source
@@ -98,7 +99,7 @@ class PartitionedSource(Source):
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         if not is_dask(right) or left.npartitions != right.npartitions:
             return None
-        return cast(T | None, add_up(each(function, "paired", left.to_delayed(), right.to_delayed())))
+        return add_up(each(function, "paired", left.to_delayed(), right.to_delayed()))
 
     def row_labels(self, places: Array) -> Any:
         return [(int(place) >> _ROW_BITS, int(place) % 2**_ROW_BITS) for place in places]

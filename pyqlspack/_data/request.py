@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._correlation.protocols.survey import Need
 from .._errors import QLSError
-from .._families import Family
+from .._families.family import Family
 from .._formula.environment import Environment, columns_named
 from .._formula.syntax import parse
 from .._formula.terms import Terms, read_terms
 from .._formula.tree import Name, Node
-from .._structures.base import Structure
-from .._structures.survey import Need
+from .._options import Options
 
 
 @dataclass(frozen=True)
@@ -41,24 +41,22 @@ class Request:
         return list(dict.fromkeys(named + [name for name in given if isinstance(name, str)]))
 
 
-def read_request(
-    arguments: Mapping[str, Any],
-    columns: list[str],
-    namespace: Mapping[str, Any],
-    family: Family,
-    structure: Structure,
-    omits_missing: bool,
-) -> Request:
-    terms, time = read_terms(arguments["formula"], columns), arguments["time"]
-    extras = {
-        name: _as_expression(arguments[name], columns)
-        for name in ("weights", "offset", "subset")
-        if arguments[name] is not None
-    }
+def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
+    columns, structure, time = list(options.data.columns), options.correlation, options.time
+    terms = read_terms(options.formula, columns)
+    given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
+    extras = {name: _as_expression(value, columns) for name, value in given.items() if value is not None}
     nodes = [terms.response, *terms.variables, *(each for each in extras.values() if isinstance(each, Node))]
-    axes = tuple(structure._columns().items()) or (() if time is None else ((time, structure._need),))
-    environment = Environment(nodes, namespace, columns)
-    return Request(terms, environment, family, _id_columns(arguments["id"], columns), time, axes, extras, omits_missing)
+    return Request(
+        terms,
+        Environment(nodes, namespace, columns),
+        options.family,
+        ids=_id_columns(options.id, columns),
+        time=time,
+        axes=tuple(structure._columns().items()) or (() if time is None else ((time, structure._need),)),
+        extras=extras,
+        omits_missing=options.na_action == "omit",
+    )
 
 
 def _as_expression(given: Any, columns: list[str]) -> Any:

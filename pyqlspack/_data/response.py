@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._columns.values import Factor, Matrix, Value, numbers
 from .._errors import QLSError, listing
-from .._families import Family
+from .._families.family import Family
 from .._formula.memory import Memory
 from .._formula.tree import Node
-from .._formula.values import Factor, Matrix, Value, numbers
 from .._types import Array
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._columns.values import Factor, Logical, Matrix, Value, missing, numbers
 from .._errors import DataWarning, QLSError, count, listing
-from .._formula.values import Factor, Logical, Matrix, Value, missing, numbers
 from .._types import Array
 
 
@@ -55,11 +55,11 @@ def read_subset(value: Value | None, rows: int) -> Array:
     flags = None if isinstance(value, Factor | Matrix) else numbers(value)
     if flags is None or not ((flags == 0) | (flags == 1) | np.isnan(flags)).all():
         raise QLSError('subset must be True or False for each row, as in subset=data["x"] > 0 or subset="x > 0".')
-    return np.asarray(flags == 1)
+    return flags == 1
 
 
 def screen(
-    values: Mapping[str, Value | pd.Series], chosen: Array, weights: list[Array], sources: Callable[[str], Any]
+    values: Mapping[str, Value | pd.Series], chosen: Array, weights: Array | None, sources: Callable[[str], Any]
 ) -> tuple[Array, Account]:
     """Mask the rows by position. `sources(name)` marks the rows in which a variable's own columns are missing."""
     complete, gaps, undefined, doubtful = chosen.copy(), {}, {}, []
@@ -75,9 +75,7 @@ def screen(
             gaps[name] = int(absent.sum())
             if (made := int((absent & ~sources(name)).sum())) > 0:
                 undefined[name] = made
-    used = complete.copy()
-    for each in weights:
-        used &= each != 0
+    used = complete if weights is None else complete & (weights != 0)
     for name, floats in doubtful:
         if np.isinf(floats[..., used]).any():
             raise QLSError(

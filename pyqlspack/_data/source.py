@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks, LocalBlocks
+from .._columns.frames import check_alignment, with_index_columns
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._types import Array
-from .frames import check_alignment, with_index_columns
 from .model_frame import Description, ModelFrame
 from .request import Request
 

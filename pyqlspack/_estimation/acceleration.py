@@ -26,4 +26,4 @@ class Accelerator:
         weights = np.linalg.lstsq(np.diff(self._steps, axis=0).T, step, rcond=1e-10)[0]
         if np.linalg.norm(weights @ np.array(self._steps[1:])) > _REACH * np.linalg.norm(step):
             return None
-        return np.asarray(target - weights @ np.diff(self._targets, axis=0))
+        return target - weights @ np.diff(self._targets, axis=0)

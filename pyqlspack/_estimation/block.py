@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._clusters import Clusters
-from .._structures.working import WorkingCorrelation
+from .._correlation.protocols.working_correlation import Correlation
 from .._types import Array
 
 # A block's share of the design matrix, in entries: small enough to stay in cache.
@@ -27,7 +27,7 @@ class Block:
     root_weights: Array | None
     offset: Array | None
     places: Array
-    layout: Any = None
+    layout: object = None
 
     @property
     def key(self) -> Any:
@@ -40,7 +40,7 @@ class Block:
         x = self.x[:, rows] if isinstance(rows, slice) else self.x.take(rows, axis=1)
         return Block(self.clusters.take(chosen), x, self.y[rows], weights, offset, self.places[rows])
 
-    def prepared(self, correlation: WorkingCorrelation) -> Block:
+    def prepared(self, correlation: Correlation) -> Block:
         return replace(self, layout=correlation.prepare(self.clusters))
 
     def split(self) -> list[Block]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from .._blocks import Blocks
-from .._structures.working import Root
+from .._correlation.protocols.working_correlation import Root
 from .._types import Array
 from .block import Block
 from .point import Point

@@ -24,11 +24,11 @@ class Information:
 
     @property
     def inverse(self) -> Array:
-        return np.asarray(self.root * self.signs @ self.root.T)
+        return self.root * self.signs @ self.root.T
 
     def solve(self, score: Array) -> Array:
-        return np.asarray(self.root @ (self.signs * (score @ self.root)))
+        return self.root @ (self.signs * (score @ self.root))
 
     def whiten(self, step: Array) -> Array:
         """Restate a change in beta so that its length is the change in the standardised fitted values."""
-        return np.asarray(step @ self.matrix @ self.root)
+        return step @ self.matrix @ self.root

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._blocks import Blocks
-from .._families import Family
-from .._structures.base import Structure
-from .._structures.survey import Axis, Survey
+from .._correlation.protocols.survey import Axis, Survey
+from .._correlation.structure import Structure
+from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .information import Information
@@ -54,6 +54,7 @@ class Estimate:
 
     model: Model
     point: Point
+    _: KW_ONLY
     iterations: int
     converged: bool
     at_boundary: bool = False

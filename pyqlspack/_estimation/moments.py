@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._correlation.protocols.working_correlation import Root
 from .._errors import QLSError
-from .._structures.working import Root
 from .._types import Array
 from .block import Block
 from .evidence import Residuals
@@ -39,7 +39,7 @@ class MomentRule:
 
     def means(self, tally: tuple[Array, float]) -> Array:
         products, pearson = tally
-        return np.asarray(products / self.divisors / np.maximum(pearson / self.rows, 1e-300))
+        return products / self.divisors / np.maximum(pearson / self.rows, 1e-300)
 
     def estimate(self, residuals: Residuals, last: Array | None) -> Root:
         return Root(self.classes.fit(self.means(residuals.tally), self.counts))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._families import Family
-from .._structures.working import WorkingCorrelation
+from .._correlation.protocols.working_correlation import Correlation
+from .._families.family import Family
 from .._types import Array
 from .block import Block
 
@@ -27,7 +27,7 @@ class Point:
     """`beta` may hold several rows of coefficients; what is returned then has a row for each."""
 
     family: Family
-    correlation: WorkingCorrelation
+    correlation: Correlation
     beta: Array
     theta: Array
 

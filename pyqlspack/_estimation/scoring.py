@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._correlation.protocols.working_correlation import Root
 from .._errors import QLSError
-from .._structures.working import Root
 from .._types import Array
 from .acceleration import Accelerator
 from .block import Block
@@ -85,13 +85,20 @@ def score(
         if sums is None and iteration == 1:
             raise QLSError(_describe_failed_start(point, is_first))
         if sums is None:
-            return Estimate(model, anchor, iteration, False, root.at_boundary, last_step=point.beta - anchor.beta)
+            return Estimate(
+                model,
+                anchor,
+                iterations=iteration,
+                converged=False,
+                at_boundary=root.at_boundary,
+                last_step=point.beta - anchor.beta,
+            )
         point, last_pearson = arrived, sums.pearson
         if sums.information is not None:
             information, drift = Information(sums.information, reference), 0.0
         step = information.solve(sums.score)
         if can_separate and information.eigenvalues.min() < _COLLAPSED:
-            return Estimate(model, point, iteration, False, diverged=True, last_step=step)
+            return Estimate(model, point, iterations=iteration, converged=False, diverged=True, last_step=step)
         if rule is not None:
             root = rule.estimate(Residuals(model.blocks, point, sums.tally), root.theta)
             failures = 0 if root.converged else failures + 1
@@ -108,7 +115,16 @@ def score(
             converged = root.converged and not on_edge
             is_exact = bool(rounding > _EXACT or not sums.pearson)
             ending = point if halved or on_edge else target
-            return Estimate(model, ending, iteration, converged, root.at_boundary, on_edge, is_exact, step)
+            return Estimate(
+                model,
+                ending,
+                iterations=iteration,
+                converged=converged,
+                at_boundary=root.at_boundary,
+                diverged=on_edge,
+                is_exact=is_exact,
+                last_step=step,
+            )
         if failures > 2 or not np.isfinite(size):
             break
         if plain is not None and size > 2 * last_size:
@@ -128,7 +144,15 @@ def score(
             beta, theta = np.split(better, [len(step)])
             if rule is None or not point.correlation.touches(theta):
                 point, plain = point.at(beta, None if rule is None else theta), target
-    return Estimate(model, anchor, iteration, False, root.at_boundary, halved and not is_linear, last_step=step)
+    return Estimate(
+        model,
+        anchor,
+        iterations=iteration,
+        converged=False,
+        at_boundary=root.at_boundary,
+        diverged=halved and not is_linear,
+        last_step=step,
+    )
 
 
 def _evaluate(

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._blocks import Blocks
+from .._correlation.forms.identity import Uncorrelated
+from .._correlation.protocols.working_correlation import Correlation, Root
 from .._errors import QLSError
-from .._structures.fixed import Uncorrelated
-from .._structures.working import Root, WorkingCorrelation
 from .._types import Array
 from .block import Block
 from .evidence import CorrelationRule, Residuals, tally_residuals
@@ -30,7 +30,7 @@ class Stages(NamedTuple):
 
 @dataclass(frozen=True)
 class _StageOne:
-    correlation: WorkingCorrelation
+    correlation: Correlation
 
     def tally(self, block: Block, z: Array) -> Any:
         return self.correlation.tally(block.layout, z)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._blocks import Blocks
 from .._errors import QLSError
-from .._families import Family
+from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .information import Information

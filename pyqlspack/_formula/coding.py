@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._columns.values import Factor, Logical, Matrix, Value, as_factor, length, missing, numbers, take
 from .._errors import QLSError
 from .._types import Array
 from .contrasts import Contrast
 from .memory import Levels, recode_known
 from .terms import Terms
-from .values import Factor, Logical, Matrix, Value, as_factor, length, missing, numbers, take
 
 
 @dataclass(frozen=True)

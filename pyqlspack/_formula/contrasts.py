@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import contrasts as codings
 
+from .._columns.labels import label
+from .._columns.values import Matrix
 from .._errors import QLSError, listing
-from .values import Matrix, label
 
 _CODINGS: dict[str, Any] = {
     "sum": codings.SumContrasts,

@@ -13,14 +13,14 @@ from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor as Symbol
 from formulaic.parser.types import Term
 
+from .._columns.blame import blaming
+from .._columns.values import Value, take
 from .._errors import DataWarning, QLSError, listing
 from .._types import Array
 from .coding import Coding, Kind, choose_contrasts, code_variable
-from .evaluator import blaming
 from .terms import MOST_COLUMNS, Terms
 from .text_checks import check_text
 from .tree import Name
-from .values import Value, take
 
 # Entries materialised at once: enough to hide formulaic's cost per call, and little beside the whole.
 _ENTRIES = 2**20

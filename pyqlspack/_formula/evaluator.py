@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from functools import cache, reduce
 from operator import attrgetter
 from typing import Any
@@ -12,51 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import QLSError, listing, suggest
-from .columns import from_python, plain, read_column, to_python
+from .._columns.blame import UnknownName, blaming, unknown_column
+from .._columns.frames import column_of
+from .._columns.reading import from_python, plain, read_column, to_python
+from .._columns.values import Value, factor_of, length
+from .._errors import QLSError, suggest
 from .contrasts import KINDS
 from .environment import Environment, hides_builtin, stems
 from .foreign import call_foreign
 from .functions import FUNCTIONS, summaries
-from .memory import Memory, Unlearnt
+from .memory import Memory
 from .operators import binary, matrix_column, unary
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
-from .values import Value, factor_of, length
 
 _MAKE_FACTORS = ("factor", "as.factor", "ordered", "as.ordered", "C", "as.character")
-
-
-class _UnknownName(QLSError):
-    """Its message stands alone."""
-
-
-@contextmanager
-def blaming(subject: object) -> Iterator[None]:
-    """Turn any failure into a QLSError that names the expression."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (Unlearnt, MemoryError):
-        raise
-    except _UnknownName as error:
-        raise QLSError(str(error)) from None
-    except QLSError as error:
-        raise QLSError(f"Cannot use {subject}: {error}") from None
-    except Exception as error:
-        raise QLSError(f"Cannot evaluate {subject}: {type(error).__name__}: {error}") from error
-
-
-def unknown_column(name: object, columns: Any) -> QLSError:
-    return _UnknownName(f"Unknown column {name!r}.{suggest(name, columns)} The data have {listing(columns, 12)}.")
-
-
-def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
-    if name not in frame.columns:
-        raise unknown_column(name, frame.columns)
-    column = frame[name]
-    if isinstance(column, pd.DataFrame):
-        raise _UnknownName(f"The data have more than one column named {name!r}. Rename or drop the others.")
-    return column
 
 
 @cache
@@ -192,10 +160,10 @@ class Evaluator:
             return self._call_builtin(name, node)
         try:
             function = self.environment[name] if name in self.environment else self._python(node.function)
-        except _UnknownName:
+        except UnknownName:
             function = None
         if not callable(function):
-            raise _UnknownName(
+            raise UnknownName(
                 f"Unknown function {node.function}() in the formula.{suggest(name, FUNCTIONS)} "
                 "Define it in Python where you call the fit, or compute the column first."
             )

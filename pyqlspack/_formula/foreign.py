@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns.reading import from_python
+from .._columns.values import Factor, Matrix, Value, length, numbers, take
 from .._errors import QLSError
-from .columns import from_python
 from .memory import Memory
-from .values import Factor, Matrix, Value, length, numbers, take
 
 _COMPUTE_FIRST = "Compute it as a column first."
 

@@ -1,22 +1,33 @@
-"""What transforms learn from the training data, and keep for prediction."""
+"""What is learnt from all the training rows: levels, means and knots, kept for prediction.
+
+Code that needs a total over all the rows asks `Memory.total` for it, and gives a way to compute the share of the rows
+in hand. In memory those are all the rows, so the share is the total. A partition of a Dask frame cannot know the
+total, so `total` raises `Unlearnt` with its share. The source adds up the shares of all the partitions, stores them in
+the state, and runs the same code again from the top, which now gets one step further. So one plain, sequential piece
+of code serves both, at the price of one pass for each total that depends on an earlier one. `together` saves passes:
+it runs steps that do not depend on each other, and asks for all their totals at once.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
+from .._columns.collation import collation_key
+from .._columns.values import Factor
 from .._errors import QLSError, listing, suggest
-from .collation import collation_key
-from .values import Factor
 
 T = TypeVar("T")
 
 
-class Unlearnt(Exception):
-    """Evaluation of one partition stopped for want of totals over all of them. `shares` holds its own terms."""
+class Unlearnt(BaseException):
+    """Evaluation of one partition stopped for want of totals over all of them. `shares` holds its own terms.
+
+    It is no failure, and so no Exception: the handlers that blame an expression let it pass.
+    """
 
     def __init__(self, shares: dict[Hashable, Any]) -> None:
         self.shares = shares
@@ -37,7 +48,7 @@ class Memory:
             if self.is_part:
                 raise Unlearnt({key: share()})
             self.state[key] = share()
-        return cast(T, self.state[key])
+        return self.state[key]
 
     def whole(self, name: Hashable, compute: Callable[[], T], mend: str) -> T:
         """Recall or learn something that needs all the training rows at once."""
@@ -80,3 +91,16 @@ def recode_known(factor: Factor, levels: Sequence[str], rows: Any = slice(None))
             f"Use one of {listing(levels)}, or leave out those rows."
         )
     return recoded
+
+
+def together(steps: Iterable[Callable[[], Any]]) -> list[Any]:
+    """Take independent steps, so that all the totals they lack are asked for in one round."""
+    results, shares = [], {}
+    for step in steps:
+        try:
+            results.append(step())
+        except Unlearnt as unlearnt:
+            shares.update(unlearnt.shares)
+    if shares:
+        raise Unlearnt(shares)
+    return results

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._columns.collation import collation_key
+from .._columns.values import Factor, Logical, Matrix, Value, as_factor, is_text, length, missing, numbers
 from .._errors import QLSError
 from .._types import Array
-from .collation import collation_key
-from .values import Factor, Logical, Matrix, Value, as_factor, is_text, length, missing, numbers
 
 _LONGEST_SEQUENCE = 1_000_000
 
@@ -122,10 +122,10 @@ def binary(sign: str, left: Value, right: Value) -> Value:
 def matrix_column(value: Value, column: Value) -> Array:
     matrix = value if isinstance(value, Matrix) else Matrix.numbered(numbers(value)[None])
     if column in matrix.names:
-        return np.asarray(matrix.values[matrix.names.index(column)])
+        return matrix.values[matrix.names.index(column)]
     if column not in range(1, len(matrix.names) + 1):
         raise QLSError(f"it has no column {column!r}. Choose a number from 1 to {len(matrix.names)}.")
-    return np.asarray(matrix.values[int(column) - 1])
+    return matrix.values[int(column) - 1]
 
 
 def unary(sign: str, operand: Value) -> Value:

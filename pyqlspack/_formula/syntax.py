@@ -7,8 +7,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from .._columns.labels import number_text
 from .._errors import QLSError
-from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary, number_text
+from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 
 _LONGEST = 50_000
 _DEEPEST = 60

@@ -138,17 +138,34 @@ def read_terms(formula: object, columns: Sequence[str]) -> Terms:
     response, right = split_formula(formula)
     if response is None:
         raise QLSError(f'The formula {formula!r} has no response. Put it before the ~, as in "y ~ x".')
-    on_left = {node.name for node in response.walk() if isinstance(node, Name)}
-    skeleton = _Skeleton([column for column in columns if column not in on_left])
-    found: Any = _PARSER.get_terms(skeleton.write(right)).root
+    skeleton = _Skeleton(_columns_for_dot(response, columns))
+    expanded = _expand(skeleton.write(right))
     variables = tuple(node for _, node in skeleton.variables.values())
     offsets = tuple(k for k, node in enumerate(variables) if isinstance(node, Call) and node.name == "offset")
-    terms = [tuple(sorted(int(factor.expr[1:]) for factor in term.factors)) for term in _limited(found)]
+    terms = Terms(response, variables, _in_order(expanded, offsets), offsets, skeleton.has_intercept)
+    _refuse_unfittable(terms)
+    return terms
+
+
+def _columns_for_dot(response: Node, columns: Sequence[str]) -> list[str]:
+    on_left = {node.name for node in response.walk() if isinstance(node, Name)}
+    return [column for column in columns if column not in on_left]
+
+
+def _expand(skeleton: str) -> list[tuple[int, ...]]:
+    found: Any = _PARSER.get_terms(skeleton).root
+    return [tuple(sorted(int(factor.expr[1:]) for factor in term.factors)) for term in _limited(found)]
+
+
+def _in_order(terms: Sequence[tuple[int, ...]], offsets: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """Leave out the offsets, and put main effects before interactions."""
     if any(len(term) > 1 and set(term) & set(offsets) for term in terms):
         raise QLSError("An offset cannot be part of an interaction. Add offset(...) as a term of its own.")
-    if any(len(term) == 1 and variables[term[0]] == response for term in terms):
-        raise QLSError(f"The response {response} also stands on the right of the formula. Remove it there.")
-    kept = sorted((term for term in terms if term[0] not in offsets), key=len)
-    if not kept and not skeleton.has_intercept:
+    return tuple(sorted((term for term in terms if term[0] not in offsets), key=len))
+
+
+def _refuse_unfittable(terms: Terms) -> None:
+    if any(len(term) == 1 and terms.variables[term[0]] == terms.response for term in terms.terms):
+        raise QLSError(f"The response {terms.response} also stands on the right of the formula. Remove it there.")
+    if not terms.terms and not terms.has_intercept:
         raise QLSError("The formula has no coefficient to estimate. Add a term, or keep the intercept.")
-    return Terms(response, variables, tuple(kept), offsets, skeleton.has_intercept)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,17 +10,6 @@ from dataclasses import dataclass
 _PLAIN_NAME = re.compile(r"(?:[^\W\d_]|\.(?!\d))[\w.]*")
 _RESERVED = {"if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE", "NULL", "NA"}
 _UNSPACED = {"/", "^", ":", "%%", "%/%"}
-
-
-def number_text(value: float) -> str:
-    """Write a number as R does: 15 digits, in scientific notation only where that is shorter."""
-    if not math.isfinite(value):
-        return {"inf": "Inf", "-inf": "-Inf"}.get(str(value), "NaN")
-    mantissa, exponent = f"{value:.14e}".split("e")
-    mantissa = mantissa.rstrip("0").rstrip(".")
-    decimals = max(0, len(mantissa.partition(".")[2]) - int(exponent))
-    fixed, scientific = f"{value + 0.0:.{decimals}f}", f"{mantissa}e{exponent}"
-    return fixed if len(fixed) <= len(scientific) else scientific
 
 
 class Node:

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from .._correlation.protocols.pair_classes import PairClasses
 from .._estimation.block import Block
 from .._estimation.evidence import tally_residuals
 from .._estimation.model import Estimate
 from .._estimation.moments import MomentRule
 from .._estimation.point import Point, scaled
-from .._structures.pair_classes import PairClasses
 from .._types import Array
 
 
@@ -70,4 +70,4 @@ def _sandwich(jacobian: Array, meat: Array) -> Array:
         bread = np.linalg.inv(jacobian * np.outer(scale, scale)) * np.outer(scale, scale)
     except np.linalg.LinAlgError:
         return np.full(len(meat), np.nan)
-    return np.asarray((bread @ meat * bread).sum(axis=1))
+    return (bread @ meat * bread).sum(axis=1)

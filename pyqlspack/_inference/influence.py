@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._estimation.deletion import changes, leverages
 from .._types import Array
-from .deletion import changes, leverages
 from .variance import Variances
 
 

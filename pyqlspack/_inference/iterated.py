@@ -11,12 +11,12 @@ import numpy as np
 
 from .._blocks import LocalBlocks
 from .._estimation.block import Block
+from .._estimation.deletion import changes, cluster_shares
 from .._estimation.model import Estimate
 from .._estimation.point import scaled
 from .._estimation.scoring import score
 from .._progress import progress
 from .._types import Array
-from .deletion import changes, cluster_shares
 from .left_out import LeftOut
 
 _CHORD_STEPS = 20

@@ -18,4 +18,4 @@ def constraints_between(gram: Array, n_large: int) -> Array | None:
     slopes = np.linalg.solve(gram[:n_large, :n_large], mixed)
     if np.abs(1 - (slopes * mixed).sum(axis=0)).max() > 1e-9:
         return None
-    return np.asarray(np.linalg.svd(slopes)[0][:, slopes.shape[1] :].T * lengths[:n_large])
+    return np.linalg.svd(slopes)[0][:, slopes.shape[1] :].T * lengths[:n_large]

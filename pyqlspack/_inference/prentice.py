@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._correlation.forms.binary_limits import pair_limits
+from .._correlation.forms.identity import Uncorrelated
+from .._correlation.solvers.roots import last_true
 from .._estimation.block import Block
 from .._estimation.model import Estimate
 from .._estimation.point import Point
-from .._links import Logit
-from .._structures.binary_limits import pair_limits
-from .._structures.fixed import Uncorrelated
-from .._structures.roots import last_true
+from .._families.links import Logit
 from .._sums import Extent
 from .._types import Array
 

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from .._estimation.block import Block
+from .._estimation.deletion import changes
 from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Point
 from .._types import Array
-from .deletion import changes
 from .left_out import LeftOut
 
 # Evaluating every row at every cluster's beta costs clusters times rows. Past this, an expansion serves.
@@ -31,9 +31,7 @@ def estimate_scale(rule: str | float, estimate: Estimate) -> float:
 
 def _mean_squares(point: Point, block: Block) -> Array:
     z = point.residuals(block)[0]
-    return np.asarray(
-        (block.clusters.products(np.array([z, point.solve(block, z)]), z) / block.clusters.sizes).sum(axis=1)
-    )
+    return (block.clusters.products(np.array([z, point.solve(block, z)]), z) / block.clusters.sizes).sum(axis=1)
 
 
 def linearised_spread(estimate: Estimate, power: float, leaves_out: bool) -> float:
@@ -73,7 +71,7 @@ def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> flo
 def _square_slopes(point: Point, block: Block, shift: Array | float = 0.0) -> Array:
     """Return d z^2 / d eta."""
     z, slopes = point.residual_slopes(block, point.predictor(block) + shift)
-    return np.asarray(2 * z * slopes)
+    return 2 * z * slopes
 
 
 def _expand(point: Point, block: Block) -> tuple[Array, Array]:

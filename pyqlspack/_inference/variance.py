@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
 from .._estimation.block import Block
+from .._estimation.deletion import changes
 from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Point
@@ -18,7 +19,6 @@ from .._sums import First
 from .._types import Array
 from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
-from .deletion import changes
 from .iterated import iterated_changes
 from .scale import estimate_scale, linearised_spread, refitted_spread
 
@@ -29,7 +29,7 @@ _REFITTING = ("fij", "boot")
 
 
 @dataclass(frozen=True)
-class Options:
+class Settings:
     scale: str | float
     draws: int
     seed: int | None
@@ -45,8 +45,8 @@ def refuse_remote(kind: str, in_memory: bool) -> None:
 class Variances:
     """Variances for the stage named: "initial", "stage_one" or "final"."""
 
-    def __init__(self, stages: Stages, stage: str, options: Options) -> None:
-        self._stages, self._stage, self._options = stages, stage, options
+    def __init__(self, stages: Stages, stage: str, settings: Settings) -> None:
+        self._stages, self._stage, self.settings = stages, stage, settings
         self.estimate: Estimate = getattr(stages, stage)
         #: What went wrong in computing each kind.
         self.notices: dict[str, list[QLSWarning]] = {}
@@ -55,7 +55,7 @@ class Variances:
 
     @cached_property
     def scale(self) -> float:
-        return estimate_scale(self._options.scale, self.estimate)
+        return estimate_scale(self.settings.scale, self.estimate)
 
     def degrees(self, kind: str) -> float:
         """Return the degrees of freedom of tests and intervals: infinite for normal and chi-squared ones."""
@@ -82,7 +82,7 @@ class Variances:
 
     def of_beta(self, kind: str) -> Array:
         if kind not in self._matrices:
-            refuse_remote(kind, self._options.in_memory)
+            refuse_remote(kind, self.settings.in_memory)
             self.degrees(kind)
             self._matrices[kind] = self._factor(kind) * self._spread(kind)
             warn(self.notices.get(kind, ()))
@@ -96,12 +96,12 @@ class Variances:
         if kind == "boot":
             return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
         if kind not in _POWERS:
-            return np.asarray(information.inverse @ estimate.totals.meat @ information.inverse)
+            return information.inverse @ estimate.totals.meat @ information.inverse
         if kind == "kc" and information.signs.min() < 0:
             raise QLSError('std_err="kc" needs a positive definite working correlation. Use qls(), or "md".')
         if kind == "fij":
             self.of_beta("jack")  # Refuses the clusters that cannot be left out.
-            return np.asarray(np.sum([change.T @ change for change in self.iterated], axis=0))
+            return np.sum([change.T @ change for change in self.iterated], axis=0)
         spread, decisive = estimate.model.blocks.sum(
             partial(_outer_changes, estimate.point, information, _POWERS[kind])
         )
@@ -122,11 +122,11 @@ class Variances:
 
     @cached_property
     def draws(self) -> Draws:
-        options = self._options
-        scale_of = partial(estimate_scale, options.scale)
-        draws = bootstrap(self.estimate, self._stage, scale_of, options.draws, options.seed)
+        settings = self.settings
+        scale_of = partial(estimate_scale, settings.scale)
+        draws = bootstrap(self.estimate, self._stage, scale_of, settings.draws, settings.seed)
         if draws.failed:
-            message = f"{draws.failed} of {options.draws} bootstrap draws could not be fitted and were left out"
+            message = f"{draws.failed} of {settings.draws} bootstrap draws could not be fitted and were left out"
             self.notices["boot"] = [ConvergenceWarning(f"{message}, so the standard errors may be too small.")]
         return draws
 
@@ -138,7 +138,7 @@ class Variances:
         return self._scale_variances[kind]
 
     def _scale_variance(self, kind: str) -> float:
-        estimate, rule = self.estimate, self._options.scale
+        estimate, rule = self.estimate, self.settings.scale
         if kind == "boot" and isinstance(rule, str):
             return float(self.draws.scale.var(ddof=1))
         if rule not in ("pearson", "df") or not self.scale > 0:

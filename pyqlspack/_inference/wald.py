@@ -32,7 +32,7 @@ def critical_value(level: float, degrees: float) -> float:
 
 def standard_errors(rows: Array, variance: Array) -> Array:
     """Return the standard error of each row's combination of the coefficients; NaN for a negative variance."""
-    return np.asarray(np.sqrt((rows @ variance * rows).sum(axis=1)))
+    return np.sqrt((rows @ variance * rows).sum(axis=1))
 
 
 def test(rows: Array, values: Array, beta: Array, variance: Array, degrees: float) -> Test:

@@ -1,1 +1,1 @@
-"""Labels, tables, text, HTML and plots."""
+"""Fits and what follows from them, with labels."""

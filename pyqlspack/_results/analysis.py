@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,29 +15,18 @@ from .._estimation.model import Estimate
 from .._estimation.stages import Stages
 from .._formula.design import Design
 from .._inference import prentice
-from .._inference.variance import Options, Variances
+from .._inference.variance import Settings, Variances
+from .._options import Options
 from .._spellings import canonical
 from .._types import Array
 
 
 @dataclass(frozen=True)
-class Call:
-    """The function's name and arguments, its defaults, and the means to run it again."""
-
-    name: str
-    arguments: Mapping[str, Any]
-    defaults: Mapping[str, Any]
-    run: Callable[[str, Mapping[str, Any], Mapping[str, Any]], Any]
-
-
-@dataclass(frozen=True)
 class Analysis:
-    call: Call
+    options: Options
     source: Source
     basis: Basis
     stages: Stages
-    options: Options
-    std_err: str
     stage: str = "final"
 
     def at(self, stage: str) -> Analysis:
@@ -45,7 +34,13 @@ class Analysis:
 
     @cached_property
     def variances(self) -> Variances:
-        return Variances(self.stages, self.stage, self.options)
+        options = self.options
+        settings = Settings(options.scale, options.draws, options.seed, in_memory=self.source.in_memory)
+        return Variances(self.stages, self.stage, settings)
+
+    @property
+    def std_err(self) -> str:
+        return self.options.std_err
 
     @property
     def estimate(self) -> Estimate:

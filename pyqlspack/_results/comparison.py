@@ -58,7 +58,7 @@ def _labels(fits: tuple[Fit, ...]) -> list[str]:
     """Name each fit by its structure, and by whatever else tells it from the others."""
     analyses = [fit._analysis for fit in fits]
     labels = [analysis.structure_name for analysis in analyses]
-    for details in ([each.call.name for each in analyses], [each.design.terms.right_side for each in analyses]):
+    for details in ([each.options.method for each in analyses], [each.design.terms.right_side for each in analyses]):
         if len(set(details)) > 1:
             labels = [f"{label}, {detail}" for label, detail in zip(labels, details)]
     return [label if labels.count(label) == 1 else f"{label} [{k + 1}]" for k, label in enumerate(labels)]

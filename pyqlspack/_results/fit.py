@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import QLSError, QLSWarning, caller_namespace, without_numpy_warnings
+from .._errors import QLSError, QLSWarning, caller_namespace, warn, without_numpy_warnings
 from .._inference.criteria import information_criteria
-from . import correlations, plots, rows, tables, testing, updating
+from .._options import Options
+from . import correlations, figures, rows, tables, testing, updating
 from .analysis import Analysis
+from .fitting import analyse
 from .notices import find_notices
 from .summary import Summary
 
@@ -239,7 +242,7 @@ class Fit:
         """Return one row that describes the fit. `alpha` is NaN unless the structure has exactly one parameter."""
         analysis = self._analysis
         facts = {
-            "method": analysis.call.name,
+            "method": analysis.options.method,
             "correlation": analysis.structure_name,
             "alpha": self.alpha.iloc[0] if len(self.alpha) == 1 else float("nan"),
             "scale": self.scale,
@@ -262,7 +265,7 @@ class Fit:
         >>> list(fit.update(". ~ . + group4", correlation="markov").coef().index)
         ['(Intercept)', 'time', 'group4']
         """
-        return cast(Fit, updating.update(self._analysis, formula, changes, caller_namespace()))
+        return make_fit(*updating.update(self._analysis, formula, changes, caller_namespace()))
 
     @without_numpy_warnings
     def influence(self) -> pd.DataFrame:
@@ -287,4 +290,13 @@ class Fit:
         by : str, optional
             For "correlation": "lag", "time", or a Kronecker factor. By default, what the structure depends on.
         """
-        return plots.plot(self._analysis, which, ax, by)
+        return figures.plot(self._analysis, which, ax, by)
+
+
+@without_numpy_warnings
+def make_fit(options: Options, namespace: Mapping[str, Any]) -> Fit:
+    fit = Fit(analyse(options, namespace))
+    warn(fit._notices)
+    # Refuse now a kind of standard error that these data cannot give.
+    fit._analysis.variances.of_beta(options.std_err)
+    return fit

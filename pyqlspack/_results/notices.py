@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._correlation.protocols.survey import Need
 from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
-from .._structures.survey import Need
 from .analysis import Analysis
 
 

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import pandas as pd
 
+from .._display.digits import format_correlations, format_estimates, format_p, format_statistic, stars
+from .._display.rendering import Section, Table
 from .._errors import QLSWarning, count
-from .._families import Family
-from .._structures.base import Structure
-from .analysis import Analysis, Call
-from .digits import format_correlations, format_estimates, format_p, format_statistic, stars
-from .rendering import Section, Table
+from .analysis import Analysis
 from .testing import overall_test
 
 _KINDS = {
@@ -28,7 +25,6 @@ _KINDS = {
     "boot": "cluster bootstrap",
 }
 _STAGES = {"initial": "The initial fit, under independence.", "stage_one": "Stage one of QLS: alpha is still biased."}
-_ALWAYS_SHOWN = ("id", "family", "correlation")
 _FEW_CLUSTERS = 30
 
 
@@ -36,8 +32,8 @@ def write_report(
     analysis: Analysis, kind: str, tables: Sequence[pd.DataFrame], notices: Sequence[QLSWarning]
 ) -> list[Section]:
     coefficients, scale, correlation = tables
-    sections = [
-        ["Call:", _call_text(analysis.call)],
+    sections: list[Section] = [
+        ["Call:", analysis.options.call],
         list(_model_lines(analysis, kind)),
         list(_coefficient_lines(analysis, kind, coefficients)),
         list(_scale_lines(analysis, scale)),
@@ -45,27 +41,7 @@ def write_report(
         list(_data_lines(analysis, kind)),
         [f"Warning: {notice}" for notice in notices],
     ]
-    return [section for section in sections if section]  # type: ignore[misc]
-
-
-def _argument_text(value: Any) -> str:
-    if isinstance(value, str):
-        return repr(value) if '"' in value else f'"{value}"'
-    if isinstance(value, list | tuple) and len(value) <= 8 and all(isinstance(each, str) for each in value):
-        return f"[{', '.join(map(_argument_text, value))}]"
-    if value is None or isinstance(value, int | float | Family | Structure):
-        return repr(value)
-    return value.__name__ if callable(value) else "<vector>"
-
-
-def _call_text(call: Call) -> str:
-    named = {name: _argument_text(value) for name, value in call.arguments.items() if name not in ("formula", "data")}
-    shown = (
-        f"{name}={text}"
-        for name, text in named.items()
-        if name in _ALWAYS_SHOWN or text != _argument_text(call.defaults[name])
-    )
-    return f"{call.name}({_argument_text(' '.join(call.arguments['formula'].split()))}, data, {', '.join(shown)})"
+    return [section for section in sections if section]
 
 
 def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:

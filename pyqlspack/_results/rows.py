@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.frames import as_frame, is_dask, with_index_columns
+from .._columns.frames import as_frame, is_dask, with_index_columns
 from .._data.new_rows import NewRows
 from .._estimation.basis import Basis
 from .._estimation.block import Block
+from .._families.links import Link
 from .._inference import wald
-from .._links import Link
 from .._spellings import canonical
 from .._types import Array
 from .analysis import Analysis
@@ -27,7 +27,7 @@ def residuals(analysis: Analysis, kind: str) -> Any:
             return point.residuals(block)[0][None]
         eta = point.predictor(block)
         mu = point.family.link.inverse(eta)
-        return np.asarray(((block.y - mu) / (point.family.link.slope(eta, mu) if kind == "working" else 1))[None])
+        return ((block.y - mu) / (point.family.link.slope(eta, mu) if kind == "working" else 1))[None]
 
     return analysis.by_row(compute, ["residual"])["residual"]
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from .._display.rendering import Printable, Section
 from .._errors import QLSWarning
-from . import rendering
 from .analysis import Analysis
 from .report import write_report
 from .tables import coefficient_table, correlation_table, scale_table
 
 
-class Summary:
+class Summary(Printable):
     """What `Fit.summary` returns. It prints as qlspack's summary does, and shows as HTML in a notebook.
 
     Attributes
@@ -33,19 +33,5 @@ class Summary:
         tables = self.coefficients, self.scale, self.correlation
         self._sections = write_report(analysis, kind, tables, [*notices, *analysis.variances.notices.get(kind, ())])
 
-    def __repr__(self) -> str:
-        return rendering.as_text(self._sections)
-
-    def to_markdown(self) -> str:
-        """Return the summary as Markdown, with pipe tables."""
-        return rendering.as_markdown(self._sections)
-
-    def to_latex(self) -> str:
-        """Return the summary as LaTeX that needs no package."""
-        return rendering.as_latex(self._sections)
-
-    def to_html(self) -> str:
-        """Return the summary as a fragment of HTML."""
-        return rendering.as_html(self._sections)
-
-    _repr_html_ = to_html
+    def _document(self) -> Sequence[Section]:
+        return self._sections

@@ -74,9 +74,7 @@ def _sequential(analysis: Analysis) -> Iterator[tuple[wald.Test, float]]:
     for term, span in zip(design.terms.terms, design.spans):
         fit = analysis.variances
         if span.stop < len(design.names):
-            fit = Variances(
-                refit(model, model.blocks.map(partial(_leading, span.stop))), analysis.stage, analysis.options
-            )
+            fit = Variances(refit(model, model.blocks.map(partial(_leading, span.stop))), analysis.stage, fit.settings)
             if not fit.estimate.converged:
                 label = design.terms.label(term)
                 warn(

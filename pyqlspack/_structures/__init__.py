@@ -1,1 +1,31 @@
-"""Correlation structures, one pattern a file."""
+"""Correlation structures, one pattern a file, and those that can be given by name."""
+
+from .._correlation.structure import Structure
+from .._errors import QLSError
+from .._spellings import canonical
+from .ar1 import AR1
+from .exchangeable import Exchangeable
+from .familial import ExtendedFamilial, Familial
+from .independence import Independence
+from .markov import Markov
+from .tridiagonal import Tridiagonal
+from .unstructured import Unstructured
+
+NAMED: dict[str, type[Structure]] = {
+    kind.name: kind
+    for kind in (AR1, Exchangeable, Markov, Tridiagonal, Familial, ExtendedFamilial, Unstructured, Independence)
+}
+
+
+def as_structure(given: object) -> Structure:
+    """Read the `correlation` argument: a name, a structure, or a class that needs no arguments."""
+    if isinstance(given, Structure):
+        return given
+    if isinstance(given, type) and issubclass(given, Structure):
+        try:
+            return given()
+        except TypeError:
+            raise QLSError(f"{given.__name__} needs arguments: write correlation={given.__name__}(...).") from None
+    if hasattr(given, "shape"):
+        raise QLSError("To use a known matrix, write correlation=Fixed(matrix).")
+    return NAMED[canonical("correlation", given)]()

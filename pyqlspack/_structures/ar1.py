@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms.binary_limits import adjacent_limits
+from .._correlation.forms.pair_sums import Lags
+from .._correlation.forms.serial import Serial
+from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.parameters import Parameter
+from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.working_correlation import Evidence, Root
+from .._correlation.single_parameter import SingleParameter
 from .._types import Array
-from .binary_limits import adjacent_limits
-from .pair_classes import Lags
-from .parameters import Parameter
-from .serial import Serial
-from .single import Law, SingleParameter, Spacing
-from .survey import Survey
-from .working import Evidence, Root
 
 
 class _Power(Law):
@@ -20,13 +21,16 @@ class _Power(Law):
         return float(theta) ** distance
 
     def slope(self, theta: float, distance: Array) -> Array:
-        return np.asarray(distance * float(theta) ** np.maximum(distance - 1, 0))
+        return distance * float(theta) ** np.maximum(distance - 1, 0)
 
     def parameter(self, name: str, spacing: Spacing) -> Parameter:
         return Parameter(name)
 
 
-class _AR1(Serial):
+class _AR1(Serial[Clusters]):
+    def prepare(self, clusters: Clusters) -> Clusters:
+        return clusters
+
     def clusters(self, layout: Clusters) -> Clusters:
         return layout
 
@@ -42,13 +46,13 @@ class _AR1(Serial):
         pairs = ((before, before), (after, after), (before, after))
         return np.array([np.einsum("i,i->", *pair) for pair in pairs])
 
-    def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
+    def stage_one(self, evidence: Evidence[Clusters, Array], start: Array | None) -> Root:
         a, b = evidence.tally[0] + evidence.tally[1], evidence.tally[2]
         ratio = 2 * b / a if a else 0.0
         delta = np.clip([ratio / (1 + np.sqrt(max(1 - ratio**2, 0)))], *self.parameters[0].search)
         return Root(delta, self.touches(delta))
 
-    def stage_two(self, evidence: Evidence, delta: Array) -> Root:
+    def stage_two(self, evidence: Evidence[Clusters, Array], delta: Array) -> Root:
         return self.settle(2 * delta / (1 + delta**2))
 
     def pair_classes(self, adjacent_only: bool) -> Lags:

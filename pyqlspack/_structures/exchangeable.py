@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms.binary_limits import common_limits
+from .._correlation.forms.pair_sums import AllPairs
+from .._correlation.forms.spectral import Spectral
+from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.parameters import Parameter
+from .._correlation.protocols.survey import Need, Survey
+from .._correlation.single_parameter import SingleParameter
 from .._types import Array
-from .binary_limits import common_limits
-from .pair_classes import AllPairs
-from .parameters import Parameter
-from .single import Law, SingleParameter, Spacing
-from .spectral import Spectral
-from .survey import Need, Survey
 
 
 class _Constant(Law):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._correlation.forms.linear import Assignment, Linear, linear_matrix
+from .._correlation.protocols.survey import Survey
+from .._correlation.structure import Structure
 from .._types import Array
-from .base import Structure
-from .linear import Assignment, Linear, linear_matrix
-from .survey import Survey
 
 _ONE_PARENT = ("parent-child", "sibling")
 _TWO_PARENTS = ("parent1-child", "parent2-child", "parent1-parent2", "sibling")

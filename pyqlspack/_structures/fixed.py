@@ -1,49 +1,16 @@
-"""Correlations with nothing to estimate."""
+"""A known correlation matrix."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._clusters import Clusters
+from .._correlation.forms.dense import Dense, is_positive_definite
+from .._correlation.protocols.survey import Survey
+from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._types import Array
-from .base import Structure
-from .dense import Dense, is_positive_definite
-from .survey import Need, Survey
-from .working import Evidence, Root, WorkingCorrelation
-
-
-class Uncorrelated(WorkingCorrelation):
-    def __init__(self) -> None:
-        super().__init__(())
-
-    def entries(self, theta: Array, first: Array, second: Array) -> Array:
-        return np.asarray(first[0] == second[0], dtype=float)
-
-    def solve(self, theta: Array, layout: Any, values: Array) -> Array:
-        return values
-
-    def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
-        return Root(np.empty(0))
-
-    def stage_two(self, evidence: Evidence, delta: Array) -> Root:
-        return Root(delta)
-
-
-class Independence(Structure):
-    """No correlation: the coefficients of a GLM, with standard errors that allow for clusters."""
-
-    name = "independence"
-    _need = Need.NOTHING
-
-    def matrix(self, alpha: Array, time: Array) -> Array:
-        return np.eye(len(time))
-
-    def _bind(self, survey: Survey) -> Uncorrelated:
-        return Uncorrelated()
 
 
 class _Known(Dense):
@@ -55,7 +22,7 @@ class _Known(Dense):
         return np.searchsorted(self.times, clusters.times)[None]
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
-        return np.asarray(self.matrix[first[0], second[0]])
+        return self.matrix[first[0], second[0]]
 
 
 class Fixed(Structure):
@@ -89,7 +56,7 @@ class Fixed(Structure):
         return f"Fixed(<{len(self._matrix)} by {len(self._matrix)}>)"
 
     def matrix(self, alpha: Array, time: Array) -> Array:
-        return np.asarray(self._matrix[: len(time), : len(time)].copy())
+        return self._matrix[: len(time), : len(time)].copy()
 
     def _bind(self, survey: Survey) -> _Known:
         survey.refuse_ties(self.name)

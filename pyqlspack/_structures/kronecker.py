@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms.grid import Grid
+from .._correlation.forms.product import Component, Product, place_rows
+from .._correlation.protocols.law import Spacing
+from .._correlation.protocols.survey import Need, Survey
+from .._correlation.single_parameter import SingleParameter
+from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._sums import Distinct, Extent, First
 from .._types import Array
-from .base import Structure
-from .grid import Grid
-from .names import as_structure
-from .product import Product, Source, place_rows
-from .single import SingleParameter, Spacing
-from .survey import Need, Survey
+from . import as_structure
 
 _MOST_RANKS = 100_000
 
@@ -71,11 +72,11 @@ class Kronecker(Structure):
         needs = {column: factor._need for column, factor in self._factors.items()}
         return {column: Need.LABELS if need is Need.NOTHING else need for column, need in needs.items()}
 
-    def _bind(self, survey: Survey) -> Product:
+    def _bind(self, survey: Survey) -> Grid | Product:
         survey.refuse_singletons("Kronecker")
         survey.refuse_ties("Kronecker")
         sources = [
-            Source(self._factors[column]._law, need, _ranked_levels(survey, axis) if need is Need.ORDER else None)
+            Component(self._factors[column]._law, need, _ranked_levels(survey, axis) if need is Need.ORDER else None)
             for axis, (column, need) in enumerate(self._columns().items())
         ]
         shapes, first = survey.sum(partial(_measure, sources))
@@ -102,7 +103,7 @@ def _ranked_levels(survey: Survey, axis: int) -> Array:
     return distinct.values
 
 
-def _measure(sources: list[Source], clusters: Clusters) -> tuple[tuple[tuple[Extent, Extent], ...], First[Array]]:
+def _measure(sources: list[Component], clusters: Clusters) -> tuple[tuple[tuple[Extent, Extent], ...], First[Array]]:
     """Return each factor's numbers of levels and gaps within clusters, and the first cluster's coordinates."""
     places = place_rows(sources, clusters)
     shapes = []
@@ -113,7 +114,7 @@ def _measure(sources: list[Source], clusters: Clusters) -> tuple[tuple[tuple[Ext
     return tuple(shapes), First(places[:, : clusters.sizes[0]].copy())
 
 
-def _common_grid(survey: Survey, sources: list[Source], first: Array) -> list[Array] | None:
+def _common_grid(survey: Survey, sources: list[Component], first: Array) -> list[Array] | None:
     """Return each factor's levels if every cluster is the same full grid."""
     levels = [np.unique(values) for values in first]
     if len(survey.sizes) > 1 or math.prod(map(len, levels)) != survey.largest:

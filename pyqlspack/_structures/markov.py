@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms.gaps import Gaps, GapTable
+from .._correlation.forms.serial import Serial
+from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.parameters import TOUCH, LogRate
+from .._correlation.protocols.survey import Need, Survey
+from .._correlation.protocols.working_correlation import Evidence, Root
+from .._correlation.single_parameter import SingleParameter
+from .._correlation.solvers.roots import rising_root
 from .._errors import QLSError
 from .._types import Array
-from .gaps import Gaps, GapTable
-from .parameters import TOUCH, LogRate
-from .roots import rising_root
-from .serial import Serial
-from .single import Law, SingleParameter, Spacing
-from .survey import Need, Survey
-from .working import Evidence, Root
 
 # The objective's dips are about 1 wide in the log of the rate, so a scan in these steps misses none.
 _SCAN = 0.2
@@ -25,10 +24,10 @@ _FEW_PAIRS = 0.05
 
 class _Decay(Law):
     def value(self, theta: float, distance: Array) -> Array:
-        return np.asarray(np.exp(-np.exp(theta) * distance))
+        return np.exp(-np.exp(theta) * distance)
 
     def slope(self, theta: float, distance: Array) -> Array:
-        return np.asarray(-np.exp(theta) * distance * self.value(theta, distance))
+        return -np.exp(theta) * distance * self.value(theta, distance)
 
     def parameter(self, name: str, spacing: Spacing) -> LogRate:
         return LogRate.for_gaps(name, spacing.shortest, spacing.longest)
@@ -40,17 +39,17 @@ class _Decay(Law):
 def _excess(decay: Array, jumps: Array, products: Array) -> Array:
     """Return z' R^-1 z - z'z, from decay = rate * gap and each gap's sums of (z_j - z_k)^2 and z_j z_k."""
     rho = np.exp(-decay)
-    return np.asarray((rho * rho / -np.expm1(-2 * decay)) @ jumps - 2 * (rho / (1 + rho)) @ products)
+    return (rho * rho / -np.expm1(-2 * decay)) @ jumps - 2 * (rho / (1 + rho)) @ products
 
 
 def _excess_slope(decay: Array, jumps: Array, products: Array) -> Array:
     """Return half the derivative of `_excess` by the log of the rate."""
     rho = np.exp(-decay)
     weight = decay * rho / (1 + rho) ** 2
-    return np.asarray(weight @ products - (weight * rho / np.expm1(-decay) ** 2) @ jumps)
+    return weight @ products - (weight * rho / np.expm1(-decay) ** 2) @ jumps
 
 
-class _Markov(Serial):
+class _Markov(Serial[Gaps]):
     depends_on_gaps = True
 
     def __init__(self, law: Law, survey: Survey) -> None:
@@ -80,7 +79,7 @@ class _Markov(Serial):
     def tally(self, layout: Gaps, z: Array) -> Array:
         return np.array([self.table.totals(layout, np.diff(z) ** 2), self.table.totals(layout, z[1:] * z[:-1])])
 
-    def stage_one(self, evidence: Evidence, start: Array | None) -> Root:
+    def stage_one(self, evidence: Evidence[Gaps, Array], start: Array | None) -> Root:
         gaps, sums = self.table.gaps, evidence.tally
         low, high = self.parameters[0].search
         scan = np.linspace(low, high, int((high - low) / _SCAN))
@@ -88,8 +87,8 @@ class _Markov(Serial):
         slopes = _excess_slope(np.outer(np.exp(scan), coarse_gaps), *coarse_sums)
         slack = 0.0 if self.table.is_exact else _SCAN
 
-        def slope(theta: float) -> Any:
-            return _excess_slope(np.exp(theta) * gaps, *sums)
+        def slope(theta: float) -> float:
+            return _excess_slope(np.exp(theta) * gaps, *sums).item()
 
         dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] >= 0))
         found = [rising_root(slope, max(scan[k] - slack, low), min(scan[k + 1] + slack, high)) for k in dips]
@@ -97,7 +96,7 @@ class _Markov(Serial):
         delta = candidates[[np.argmin(_excess(np.outer(np.exp(candidates), gaps), *sums))]]
         return Root(delta, self.touches(delta))
 
-    def stage_two(self, evidence: Evidence, delta: Array) -> Root:
+    def stage_two(self, evidence: Evidence[Gaps, Array], delta: Array) -> Root:
         if self.touches(delta):
             return self.settle(delta)
         gaps = self.table.gaps
@@ -105,7 +104,7 @@ class _Markov(Serial):
         rho = np.exp(-decay)
         weight = self.counts * decay * rho / np.expm1(-2 * decay) ** 2
 
-        def bias(theta: float) -> Any:
+        def bias(theta: float) -> float:
             # 2 rho - true (1 + rho^2), arranged to keep its digits at both ends.
             true = np.exp(theta) * gaps
             near = -np.expm1(-true) * (1 + rho * rho) - np.expm1(-decay) ** 2
@@ -134,7 +133,7 @@ class Markov(SingleParameter):
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         times = np.asarray(time, dtype=float)
-        return np.asarray(np.ravel(alpha)[0] ** np.abs(times[:, None] - times))
+        return np.ravel(alpha)[0] ** np.abs(times[:, None] - times)
 
     def _bind(self, survey: Survey) -> _Markov:
         if not survey.axes:

@@ -6,17 +6,17 @@ from numbers import Integral
 
 import numpy as np
 
+from .._correlation.forms.linear import Linear, linear_matrix
+from .._correlation.protocols.survey import Survey
+from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._types import Array
-from .base import Structure
-from .linear import Linear, linear_matrix
-from .survey import Survey
 
 _MOST_BANDS = 50
 
 
 def _lag(first: Array, second: Array) -> Array:
-    return np.asarray(np.abs(first - second) - 1)
+    return np.abs(first - second) - 1
 
 
 class Toeplitz(Structure):

@@ -5,19 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms import sine_basis
+from .._correlation.forms.binary_limits import adjacent_limits
+from .._correlation.forms.pair_sums import Lags
+from .._correlation.forms.spectral import Spectral
+from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.parameters import Parameter
+from .._correlation.protocols.survey import Survey
+from .._correlation.single_parameter import SingleParameter
 from .._types import Array
-from . import sine_basis
-from .binary_limits import adjacent_limits
-from .pair_classes import Lags
-from .parameters import Parameter
-from .single import Law, SingleParameter, Spacing
-from .spectral import Spectral
-from .survey import Survey
 
 
 class _Neighbours(Law):
     def value(self, theta: float, distance: Array) -> Array:
-        return np.asarray((distance == 0) + theta * self.slope(theta, distance))
+        return (distance == 0) + theta * self.slope(theta, distance)
 
     def slope(self, theta: float, distance: Array) -> Array:
         return np.asarray(distance == 1, dtype=float)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms.linear import Linear, linear_matrix
+from .._correlation.forms.patterns import Batch
+from .._correlation.protocols.pair_classes import PairClasses
+from .._correlation.protocols.survey import Survey
+from .._correlation.structure import Structure
 from .._errors import QLSError, listing
 from .._types import Array
-from .base import Structure
-from .linear import Linear, linear_matrix
-from .pair_classes import PairClasses
-from .patterns import Batch
-from .survey import Survey
 
 _MOST_TIMES = 40
 
@@ -47,7 +47,7 @@ class _TimePairs(PairClasses):
         wide, owner, visit = self._widen(clusters, values)
         found = np.zeros((len(weights) + 1, clusters.n_rows))
         found[self.numbers.table[visit], np.arange(clusters.n_rows)[:, None]] = wide[owner]
-        return np.asarray(found[:-1] * np.diag(weights)[:, None])
+        return found[:-1] * np.diag(weights)[:, None]
 
 
 class _Unstructured(Linear):
@@ -76,7 +76,7 @@ class _Unstructured(Linear):
         sums = np.tensordot(self._embed(places, left), self._embed(places, right), axes=(0, 0))
         c, d = self.numbers.first, self.numbers.second
         a, b = c[:, None], d[:, None]
-        return np.asarray(sums[a, c, b, d] + sums[a, d, b, c] + sums[b, c, a, d] + sums[b, d, a, c])
+        return sums[a, c, b, d] + sums[a, d, b, c] + sums[b, c, a, d] + sums[b, d, a, c]
 
     def times_derivatives(self, theta: Array, batch: Batch, values: Array) -> Array:
         visits = batch.places[0, batch.which]

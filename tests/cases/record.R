@@ -1,6 +1,6 @@
 # Records R's answers in r_models.json and r_geepack.json. Run from this folder with LANG=en_US.UTF-8.
 suppressMessages({library(splines); library(jsonlite); library(geepack)})
-data <- read.csv("../data/formulas.csv")
+data <- read.csv("../datasets/formulas.csv")
 new <- transform(data[c(2, 5, 10), ], x = c(-3, 0.5, 4), age = c(15, 44, 90))
 
 record_lm <- function(formula) {
@@ -17,7 +17,7 @@ write_cases <- function(cases, file) {
 }
 write_cases(lapply(readLines("r_models.txt"), record_lm), "r_models.json")
 
-dietox <- read.csv("../data/dietox.csv")
+dietox <- read.csv("../datasets/dietox.csv")
 record_gee <- function(corstr, family, link) {
   fit <- geeglm(Weight ~ Time + Cu, get(family)(link), dietox, id = Pig, corstr = corstr, std.err = "jack",
                 control = geese.control(epsilon = 1e-11, maxit = 200))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from formulaic import transforms
 
+from ..._columns.values import Matrix, Value, numbers
 from ..._errors import QLSError
 from ..._sums import Distinct
 from ..._types import Array
 from ..memory import Memory
-from ..values import Matrix, Value, numbers
 from .summaries import mean, mean_square, present, range_
 
 _HIGHEST_DEGREE = 25
@@ -30,7 +30,7 @@ def _standardise(x: Value, center: Value, scale: Value, lost: float, memory: Mem
     spread = np.sqrt(mean_square(x, centre, lost, memory)) if scale is True else numbers(scale).item()
     if not spread and scale is not False:
         raise QLSError("the column does not vary. Leave it out.")
-    return np.asarray(transforms.scale(numbers(x), _state={"center": centre, "scale": spread or None}))
+    return transforms.scale(numbers(x), _state={"center": centre, "scale": spread or None})
 
 
 def scale(x: Value, center: Value = True, scale: Value = True, *, memory: Memory) -> Array:
@@ -73,9 +73,7 @@ def _basis(x: Value, inner: Value, count: int, boundary: Value, degree: int, mem
 
     def at_quantiles() -> Array:
         values = present(x)
-        return np.asarray(
-            np.quantile(values[(values >= ends[0]) & (values <= ends[1])], np.linspace(0, 1, count + 2)[1:-1])
-        )
+        return np.quantile(values[(values >= ends[0]) & (values <= ends[1])], np.linspace(0, 1, count + 2)[1:-1])
 
     if inner is None:
         inner = memory.whole("knots", at_quantiles, "Give the knots, as in knots = c(10, 20).") if count > 0 else []

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._columns.reading import days
+from ..._columns.values import Factor, Logical, Matrix, Value, as_factor, factor_of, is_text, missing, numbers
 from ..._errors import QLSError
 from ..._types import Array
-from ..columns import days
 from ..memory import Memory, recode_known
 from ..operators import elementwise, sequence, truth
-from ..values import Factor, Logical, Matrix, Value, as_factor, factor_of, is_text, missing, numbers
 
 _NUMPY = {
     **{name: name for name in ("abs", "sqrt", "exp", "expm1", "log2", "log10", "log1p", "floor", "trunc", "sign")},

@@ -9,12 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._columns.labels import label
+from ..._columns.values import Factor, Matrix, Value, as_factor, numbers
 from ..._errors import QLSError, listing, suggest
 from ..._types import Array
 from ..contrasts import KINDS, Contrast
 from ..memory import Memory, recode_known
 from ..terms import MOST_COLUMNS
-from ..values import Factor, Matrix, Value, as_factor, label, numbers
 from .summaries import range_
 
 

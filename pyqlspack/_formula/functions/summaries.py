@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._columns.values import Value, length, numbers
 from ..._sums import Extent
 from ..._types import Array
 from ..memory import Memory
-from ..values import Value, length, numbers
 
 _GIVE_THE_NUMBER = "Compute it first, and write the number in the formula."
 
 
 def present(*values: Value) -> Array:
     joined = np.concatenate([np.atleast_1d(numbers(value)) for value in values])
-    return np.asarray(joined[~np.isnan(joined)])
+    return joined[~np.isnan(joined)]
 
 
 def mean(x: Value, *, na_rm: bool = True, memory: Memory) -> float:

@@ -1,0 +1,1 @@
+"""The functions that users call to make a fit."""

@@ -1,0 +1,137 @@
+"""The two fitting functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._correlation.structure import Structure
+from .._errors import caller_namespace
+from .._families.family import Family
+from .._options import Options
+from .._results.fit import Fit, make_fit
+
+
+def qls(
+    formula: str,
+    data: Any,
+    id: Any,
+    family: str | Family | Callable[..., Family] = "gaussian",
+    time: Any = None,
+    correlation: str | Structure | type[Structure] = "ar1",
+    std_err: str = "san.se",
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    subset: Any = None,
+    scale: str | float = "pearson",
+    na_action: str = "omit",
+    tol: float = 1e-9,
+    maxiter: int = 100,
+    draws: int = 500,
+    seed: int | None = 0,
+) -> Fit:
+    """Fit a marginal regression, estimating the correlation by quasi-least squares.
+
+    Parameters
+    ----------
+    formula : str
+        An R formula, such as "y ~ x + factor(g)". It is code: never take one from untrusted hands.
+    data : frame
+        A pandas, polars, pyarrow or Dask frame, or a dict of columns. It is never changed.
+    id : str, vector or list of str
+        The cluster of each row. Rows may come in any order.
+    family : str or family
+        "gaussian", "binomial", "poisson", "Gamma" or "inverse.gaussian", or a constructor, called or not, such as
+        `binomial(link="probit")` or `negative_binomial(theta)`.
+    time : str or vector, optional
+        Numbers, dates or durations (counted in days), or an ordered Categorical. It orders each cluster's rows, and
+        gives Markov its gaps. Without it, rows keep their order.
+    correlation : str or Structure
+        "ar1", "exchangeable", "markov", "tridiagonal", "fam", "ex.fam", "unstructured" or "independence", or an
+        object such as `Toeplitz(2)`, `Fixed(matrix)`, `Kronecker(...)` or your own `Structure`.
+    std_err : str
+        "san.se", "jack", "j1s", "fij", "model", "cr1", "kc", "md" or "boot". The fit can give the others later.
+    weights, offset, subset : str or vector, optional
+        A column's name, an R expression such as "log(days)" or "age > 40", or a vector matched to the rows by
+        position. Weights divide the variance; a weight of 0 drops the row.
+    scale : str or float
+        "pearson" (the sum of z^2 over N), "df" (over N - p), "min" (GEEQBOX's rule), or a known value.
+    na_action : {"omit", "fail"}
+        Whether to drop or refuse rows with a missing value in any column used.
+    tol : float
+        The least change that counts, in alpha and in the fitted values relative to the residuals.
+    maxiter : int
+        The most iterations in each stage.
+    draws, seed : int
+        For "boot": the number of resamples, and their seed. A seed of None gives new draws at each fit.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    QLSError
+        If the input cannot be analysed.
+
+    Warns
+    -----
+    ConvergenceWarning, BoundaryWarning, PrenticeWarning, DataWarning
+        If the fit is doubtful. Each also stands in the summary.
+
+    Examples
+    --------
+    >>> from pyqlspack import datasets, qls
+    >>> rat = datasets.load("rat")
+    >>> fit = qls("bp ~ time + factor(group)", rat, id="id", time="time", correlation="markov")
+    >>> fit.alpha.round(7).item()
+    0.9428284
+    """
+    return make_fit(Options.read("qls", **locals()), caller_namespace())
+
+
+def gee(
+    formula: str,
+    data: Any,
+    id: Any,
+    family: str | Family | Callable[..., Family] = "gaussian",
+    time: Any = None,
+    correlation: str | Structure | type[Structure] = "independence",
+    std_err: str = "san.se",
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    subset: Any = None,
+    scale: str | float = "pearson",
+    na_action: str = "omit",
+    tol: float = 1e-9,
+    maxiter: int = 100,
+    draws: int = 500,
+    seed: int | None = 0,
+    moments: str = "geepack",
+) -> Fit:
+    """Fit a marginal regression, estimating the correlation by moments, as classical GEE does.
+
+    The arguments are those of `qls`, but for these two.
+
+    Parameters
+    ----------
+    correlation : str or Structure
+        "independence", "exchangeable", "ar1", "tridiagonal", "unstructured" or `Fixed(matrix)`.
+    moments : {"geepack", "sas"}
+        Whose moment estimate to use.
+
+    Returns
+    -------
+    Fit
+        An infeasible alpha is reported as it is, with a `BoundaryWarning`.
+
+    Examples
+    --------
+    >>> from pyqlspack import datasets, gee
+    >>> fit = gee("bp ~ time + factor(group)", datasets.load("rat"), id="id", time="time", correlation="ar1")
+    >>> fit.alpha.round(7).item()
+    0.8696674
+    """
+    return make_fit(Options.read("gee", **locals()), caller_namespace())

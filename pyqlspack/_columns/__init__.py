@@ -1,0 +1,1 @@
+"""Every frame library and dtype, turned into R's few kinds of value."""

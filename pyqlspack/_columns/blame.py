@@ -1,0 +1,35 @@
+"""Errors that name the column or the expression at fault."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._errors import QLSError, listing, suggest
+
+
+class UnknownName(QLSError):
+    """Its message stands alone."""
+
+
+@contextmanager
+def blaming(subject: object) -> Iterator[None]:
+    """Turn any failure into a QLSError that names the expression."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except MemoryError:
+        raise
+    except UnknownName as error:
+        raise QLSError(str(error)) from None
+    except QLSError as error:
+        raise QLSError(f"Cannot use {subject}: {error}") from None
+    except Exception as error:
+        raise QLSError(f"Cannot evaluate {subject}: {type(error).__name__}: {error}") from error
+
+
+def unknown_column(name: object, columns: Any) -> QLSError:
+    return UnknownName(f"Unknown column {name!r}.{suggest(name, columns)} The data have {listing(columns, 12)}.")

@@ -1,0 +1,1 @@
+"""The structures' machinery. Nothing here knows any one structure."""

@@ -1,0 +1,153 @@
+"""The defining equations on whole matrices, pattern by pattern."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+
+from ..._clusters import Clusters
+from ..._errors import QLSError, listing
+from ..._sums import add
+from ..._types import Array
+from ..protocols.differences import differentiate
+from ..protocols.parameters import TOUCH
+from ..protocols.survey import Survey
+from ..protocols.working_correlation import Equations
+from ..solvers.newton import NewtonSolved
+from .patterns import Batch, find_batches
+
+
+def is_positive_definite(matrices: Array, floor: float) -> bool:
+    """Say whether every eigenvalue of every matrix exceeds `floor`."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrices - floor * np.eye(matrices.shape[-1]))).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def invert(matrices: Array) -> Array:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.full_like(matrices, np.nan)
+
+
+class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
+    """Needs only `matrices`. R_k below is dR / d theta_k; `places` holds the coordinates of a batch's patterns."""
+
+    @property
+    def depth(self) -> int:
+        """How many matrices are held for each pattern."""
+        return 1 + len(self.parameters)
+
+    def prepare(self, clusters: Clusters) -> list[Batch]:
+        return list(find_batches(clusters, self.coordinates(clusters), self.depth))
+
+    def solve(self, theta: Array, layout: list[Batch], values: Array) -> Array:
+        solved = np.empty_like(values)
+        for batch in layout:
+            inverses, rows = invert(self.matrices(theta, batch.places)), batch.rows
+            solved[..., rows] = batch.multiply(inverses, values.take(rows, axis=-1))
+        return solved
+
+    def derivatives(self, theta: Array, places: Array) -> Array:
+        """Return R_k as (parameters, patterns, n, n)."""
+        return differentiate(lambda at: self.matrices(at, places), theta, self.parameters)
+
+    def traces(self, theta: Array, places: Array, weights: Array) -> Array:
+        """Return tr(R_k W) as (parameters, patterns)."""
+        return np.einsum("kpij,pij->kp", self.derivatives(theta, places), weights)
+
+    def cross(self, theta: Array, other: Array, places: Array, left: Array, right: Array) -> Array:
+        """Return the sum of tr(R_k(theta) A R_l(other) B) over patterns."""
+        first = self.derivatives(theta, places)
+        second = first if other is theta else self.derivatives(other, places)
+        return (first @ left).reshape(len(theta), -1) @ (right @ second).reshape(len(theta), -1).T
+
+    def curvature(self, theta: Array, places: Array, weights: Array) -> Array | float:
+        """Return the Hessian of the sum of tr(R W), with W held still."""
+        if self.is_linear:
+            return 0.0
+        return differentiate(lambda at: self.traces(at, places, weights).sum(axis=1), theta, self.parameters, 1e-3)
+
+    def times_derivatives(self, theta: Array, batch: Batch, values: Array) -> Array:
+        """Return R_k v as (parameters, clusters, n)."""
+        return np.array([batch.multiply(slope, values) for slope in self.derivatives(theta, batch.places)])
+
+    def condense(self, layout: list[Batch], z: Array) -> list[tuple[Batch, Array]]:
+        # Keep z z' by pattern, unless that is far larger than z.
+        folded = ((batch, z[batch.rows]) for batch in layout)
+        return [(b, b.scatter(v) if len(b.counts) * b.size <= 4 * len(v) else v) for b, v in folded]
+
+    def objective(self, theta: Array, condensed: list[tuple[Batch, Array]]) -> tuple[float, Array | None, Array | None]:
+        total = None
+        for batch, held in condensed:
+            matrices = self.matrices(theta, batch.places)
+            if not self._is_proper(matrices):
+                return np.inf, None, None
+            scatter = held if held.ndim == 3 else batch.scatter(held)
+            total = add(total, self._quadratic(theta, batch.places, invert(matrices), scatter))
+        assert total is not None
+        return total
+
+    def _quadratic(self, theta: Array, places: Array, inverses: Array, scatter: Array) -> tuple[float, Array, Array]:
+        """Return the sum of tr(R^-1 S) with its gradient and Hessian."""
+        weights = inverses @ scatter @ inverses
+        hessian = 2 * self.cross(theta, theta, places, inverses, weights) - self.curvature(theta, places, weights)
+        return float((inverses * scatter).sum()), -self.traces(theta, places, weights).sum(axis=1), hessian
+
+    def _batch_bias(self, delta: Array, alpha: Array, batch: Batch, inverses: Array) -> tuple[Array, Array]:
+        by_pattern = -self.traces(delta, batch.places, inverses @ self.matrices(alpha, batch.places) @ inverses)
+        return by_pattern, -self.cross(delta, alpha, batch.places, inverses * batch.counts[:, None, None], inverses)
+
+    def bias(self, delta: Array, alpha: Array, layout: list[Batch]) -> tuple[Array, Array]:
+        def share(batch: Batch) -> tuple[Array, Array]:
+            by_pattern, jacobian = self._batch_bias(delta, alpha, batch, invert(self.matrices(delta, batch.places)))
+            return by_pattern @ batch.counts, jacobian
+
+        return reduce(add, map(share, layout))
+
+    def _is_proper(self, matrices: Array) -> bool:
+        # Close times make a decay's matrix nearly singular with no fault in theta.
+        return is_positive_definite(matrices, TOUCH if self.is_linear else 1e-12)
+
+    def count_infeasible(self, theta: Array, layout: list[Batch]) -> int:
+        return sum(not self._is_proper(self.matrices(theta, batch.places)) for batch in layout)
+
+    def equations(self, delta: Array, alpha: Array, layout: list[Batch], z: Array) -> Equations:
+        q = len(delta)
+        slopes, bias = np.empty((q, len(z))), np.empty((q, sum(len(batch.members) for batch in layout)))
+        hessian, by_delta, by_alpha = np.zeros((3, q, q))
+        for batch in layout:
+            places, rows = batch.places, batch.rows
+            inverses = invert(self.matrices(delta, places))
+            moved = self.times_derivatives(delta, batch, batch.multiply(inverses, z[rows]))
+            slopes[:, rows] = -batch.multiply(inverses, moved)
+            by_pattern, jacobian = self._batch_bias(delta, alpha, batch, inverses)
+            bias[:, batch.members] = by_pattern[:, batch.which]
+            expected = self.matrices(alpha, places) * batch.counts[:, None, None]
+            hessian += self._quadratic(delta, places, inverses, batch.scatter(z[rows]))[2]
+            by_delta += self._quadratic(delta, places, inverses, expected)[2]
+            by_alpha += jacobian
+        return Equations(slopes, bias, hessian, by_delta, by_alpha)
+
+    def _sensitivity(self, clusters: Clusters) -> Array:
+        total = np.zeros((len(self.start),) * 2)
+        for batch in self.prepare(clusters):
+            identity = np.broadcast_to(np.eye(batch.size), (len(batch.counts), batch.size, batch.size))
+            total += self.cross(self.start, self.start, batch.places, identity, identity)
+        return total
+
+    def refuse_uninformed(self, survey: Survey, structure: str, mend: str) -> None:
+        """Refuse parameters that change no matrix, or change the matrices only together."""
+        sensitivity = survey.sum(self._sensitivity)
+        names = np.array([parameter.name for parameter in self.parameters])
+        own = np.diag(sensitivity)
+        if not (own > 0).all():
+            missing = listing(names[~(own > 0)])
+            raise QLSError(f"No pair of rows informs {missing} in the {structure} structure. {mend}")
+        values, vectors = np.linalg.eigh(sensitivity / np.sqrt(np.outer(own, own)))
+        if values[0] < 1e-9:
+            tangled = listing(names[np.abs(vectors[:, 0]) > 1e-3])
+            raise QLSError(f"The data cannot tell {tangled} apart in the {structure} structure. {mend}")

@@ -1,0 +1,74 @@
+"""Sums over adjacent pairs by their gap in time, in a table whose size does not grow with the rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._clusters import Clusters
+from ..._sums import Distinct, Extent
+from ..._types import Array
+from ..protocols.survey import Survey
+
+_MOST_EXACT = 1024
+# Markov's equations are smooth in log(gap): a parabola through nodes this close is right to about 1e-10.
+_SPACING = 1 / 512
+
+
+class Gaps(NamedTuple):
+    """A block's rows but the last, each with the node of its gap to the next. Node 0 stands for "no next"."""
+
+    clusters: Clusters
+    nodes: Array
+    offsets: Array | None
+
+
+def _gaps(clusters: Clusters) -> Array:
+    return np.diff(clusters.times)[clusters.linked]
+
+
+def _describe(clusters: Clusters) -> tuple[Distinct, Extent]:
+    gaps = _gaps(clusters)
+    return Distinct(gaps, _MOST_EXACT), Extent(gaps)
+
+
+class GapTable:
+    """The distinct gaps, or, when there are too many, nodes even in log(gap) among which each pair is shared."""
+
+    def __init__(self, survey: Survey) -> None:
+        distinct, extent = survey.sum(_describe)
+        self.shortest, self.longest = extent.low, extent.high
+        self.is_exact = not distinct.overflows
+        steps = np.arange(-1, np.log(self.longest / self.shortest) / _SPACING + 2)
+        self.gaps = distinct.values if self.is_exact else self.shortest * np.exp(steps * _SPACING)
+
+    def locate(self, clusters: Clusters) -> Gaps:
+        gaps = np.diff(clusters.times)
+        if self.is_exact:
+            return Gaps(clusters, (np.searchsorted(self.gaps, gaps) + 1) * clusters.linked, None)
+        steps = np.log(np.where(clusters.linked, gaps / self.shortest, 1)) / _SPACING
+        nearest = np.rint(steps)
+        return Gaps(clusters, (nearest.astype(np.intp) + 2) * clusters.linked, steps - nearest)
+
+    def totals(self, layout: Gaps, values: Array) -> Array:
+        """Sum a value of each pair by gap."""
+
+        def by_node(weights: Array) -> Array:
+            return np.bincount(layout.nodes, weights, len(self.gaps) + 1)[1:].astype(float, copy=False)
+
+        totals = by_node(values)
+        if layout.offsets is not None:
+            tilted = values * layout.offsets
+            first, second = by_node(tilted), by_node(tilted * layout.offsets)
+            totals -= second
+            totals[1:] += (second + first)[:-1] / 2
+            totals[:-1] += (second - first)[1:] / 2
+        return totals
+
+    def coarse(self, sums: Array) -> tuple[Array, Array]:
+        """Merge neighbouring nodes, for a first look over all rates."""
+        if self.is_exact:
+            return self.gaps, sums
+        starts = np.arange(0, len(self.gaps), 16)
+        return self.gaps[np.minimum(starts + 8, len(self.gaps) - 1)], np.add.reduceat(sums, starts, axis=-1)

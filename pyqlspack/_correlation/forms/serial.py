@@ -1,0 +1,37 @@
+"""Chains in which each row depends on the past only through the row before: AR(1) and Markov."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._clusters import Clusters
+from ..._types import Array
+from ..protocols.law import ByDistance
+from ..protocols.working_correlation import Layout
+
+
+class Serial(ByDistance[Layout, Array]):
+    @abstractmethod
+    def links(self, theta: Array, layout: Layout) -> tuple[Array, Array]:
+        """Return rho and 1 / (1 - rho^2) from each row to the next. Between clusters rho is 0."""
+
+    @abstractmethod
+    def clusters(self, layout: Layout) -> Clusters: ...
+
+    def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
+        # R^-1 = L'L, where L turns each row into its scaled innovation.
+        rho, gain = self.links(theta, layout)
+        solved = np.empty_like(values)
+        later = solved[..., 1:]
+        np.multiply(values[..., :-1], rho, out=later)
+        np.subtract(values[..., 1:], later, out=later)
+        later *= gain
+        solved[..., 0] = values[..., 0]
+        solved[..., :-1] -= rho * later
+        return solved
+
+    def trace(self, delta: Array, alpha: Array, layout: Layout) -> Array:
+        (rho, gain), (true, _) = self.links(delta, layout), self.links(alpha, layout)
+        return self.clusters(layout).totals(np.append(1.0, 1 + 2 * rho * (rho - true) * gain))

@@ -1,0 +1,108 @@
+"""The working correlation of a structure that gives only its matrix and a start value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..._clusters import Clusters
+from ..._errors import QLSError, listing
+from ..._types import Array
+from ..protocols.parameters import Parameter
+from ..protocols.survey import Survey
+from .dense import Dense
+
+
+class Described(Protocol):
+    """What a user's subclass of `Structure` says of itself."""
+
+    start: Mapping[str, float] | Sequence[float] | float
+    bounds: Mapping[str, tuple[float, float]] | Sequence[tuple[float, float]] | None
+    name: str
+    batched: bool
+    max_cluster_size: int
+
+    def matrix(self, alpha: Array, time: Array) -> Array: ...
+
+
+class UserMatrix(Dense):
+    # Derivatives come from differences, whose rounding shakes theta by about this much.
+    precision = 1e-8
+    depends_on_gaps = True
+
+    def __init__(self, structure: Described, parameters: list[Parameter], start: Array) -> None:
+        super().__init__(parameters, start)
+        self.structure = structure
+
+    def coordinates(self, clusters: Clusters) -> Array:
+        return clusters.times[None]
+
+    def entries(self, theta: Array, first: Array, second: Array) -> Array:
+        raise NotImplementedError("An entry may depend on the whole cluster: use `matrices` or `pairs`.")
+
+    def matrices(self, theta: Array, places: Array) -> Array:
+        times, matrix = places[0].copy(), self.structure.matrix
+        found = matrix(theta.copy(), times) if self.structure.batched else [matrix(theta.copy(), t) for t in times]
+        matrices, n = np.asarray(found, dtype=float), times.shape[1]
+        if matrices.shape != (len(times), n, n):
+            raise QLSError(
+                f"{self.structure.name}.matrix must return a {n} by {n} matrix for a cluster of {n}, "
+                f"but gave the shape {matrices.shape[1:]}."
+            )
+        return matrices
+
+    def pairs(self, theta: Array, clusters: Clusters, reach: int) -> Iterator[tuple[Array, Array, Array]]:
+        for batch in self.prepare(clusters):
+            first, second = np.triu_indices(batch.size, 1)
+            near = second - first <= reach
+            first, second = first[near], second[near]
+            values = self.matrices(theta, batch.places)[:, first, second][batch.which]
+            yield batch.rows[:, first].ravel(), batch.rows[:, second].ravel(), values.ravel()
+
+    def count_improper(self, clusters: Clusters) -> int:
+        """Count the batches whose matrices, at the start, lack symmetry or a unit diagonal."""
+        stacks = (self.matrices(self.start, batch.places) for batch in self.prepare(clusters))
+        return sum(not (np.allclose(r, r.swapaxes(1, 2)) and np.allclose(r.diagonal(0, 1, 2), 1)) for r in stacks)
+
+
+def bind_user_matrix(structure: Described, survey: Survey) -> UserMatrix:
+    name = structure.name
+    survey.refuse_larger(structure.max_cluster_size, name)
+    parameters, start = _read_parameters(structure)
+    if parameters:
+        survey.refuse_singletons(name)
+    working = UserMatrix(structure, parameters, start)
+    if survey.sum(working.count_improper):
+        raise QLSError(f"{name}.matrix must be finite and symmetric with ones on its diagonal. Check it at `start`.")
+    if survey.sum(lambda clusters: working.count_infeasible(start, working.prepare(clusters))):
+        ties = f" {survey.describe_ties()}" if survey.ties.rows else ""
+        raise QLSError(f"{name}.matrix is not positive definite at `start`. Start nearer to independence.{ties}")
+    working.refuse_uninformed(survey, name, "Remove it, or choose a start at which it changes the matrix.")
+    return working
+
+
+def _read_parameters(structure: Described) -> tuple[list[Parameter], Array]:
+    given, bounds = structure.start, structure.bounds
+    try:
+        start = np.array(list(given.values()) if isinstance(given, Mapping) else given, dtype=float).reshape(-1)
+    except (TypeError, ValueError):
+        raise QLSError(f'{structure.name}.start must hold numbers, as in {{"alpha": 0.5}}, not {given!r}.') from None
+    if not len(start):
+        raise QLSError(
+            f'The structure {structure.name} has no start value. Set start = {{"alpha": 0.5}} in its class, '
+            "or use Fixed(matrix) if there is nothing to estimate."
+        )
+    numbered = ["alpha"] if len(start) == 1 else [f"alpha{k + 1}" for k in range(len(start))]
+    names = [str(name) for name in given] if isinstance(given, Mapping) else numbered
+    limits = dict(bounds) if isinstance(bounds, Mapping) else dict(zip(names, bounds or ()))
+    if set(limits) - set(names) or any(np.shape(pair) != (2,) for pair in limits.values()):
+        raise QLSError(f"{structure.name}.bounds must give a (low, high) pair for each of {listing(names)}.")
+    parameters = []
+    for name, value in zip(names, start):
+        low, high = limits.get(name, (-np.inf, np.inf))
+        parameters.append(Parameter(name, float(low), float(high), abs(value) or 1.0))
+        if parameters[-1].touches(value):
+            raise QLSError(f"{structure.name} starts {name} at {value:g}, which is not inside ({low:g}, {high:g}).")
+    return parameters, start

@@ -1,0 +1,1 @@
+"""What estimation asks of a correlation, and what a correlation may ask of the data."""

@@ -1,0 +1,106 @@
+"""What a structure may learn of the whole data before a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._blocks import Blocks
+from ..._clusters import Clusters
+from ..._errors import QLSError, count
+from ..._sums import Distinct, First
+from ..._types import Array
+
+T = TypeVar("T")
+
+
+class Need(Enum):
+    """How much a structure reads from a column."""
+
+    NOTHING = auto()
+    LABELS = auto()
+    ORDER = auto()
+    DISTANCE = auto()
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A column that orders rows. `label` turns a coordinate back into the user's value."""
+
+    name: str
+    label: Callable[[float], Any]
+
+
+class Ties(NamedTuple):
+    """Rows with the coordinates of the row before them, and the first such cluster and place."""
+
+    rows: int
+    example: First[tuple[Any, Array]] | None
+
+
+class Survey:
+    """Cluster sizes and axes, and sums over the layout of every block."""
+
+    def __init__(self, blocks: Blocks[Any], axes: tuple[Axis, ...]) -> None:
+        self.blocks, self.axes = blocks, axes
+        sizes, self.ties = self.sum(lambda clusters: (_count_sizes(clusters), _find_ties(clusters)))
+        self.sizes: dict[int, int] = dict(sorted(sizes.items()))
+        self.largest = max(self.sizes)
+        self.n_clusters = sum(self.sizes.values())
+        self.n_rows = sum(size * number for size, number in self.sizes.items())
+
+    def sum(self, function: Callable[[Clusters], T]) -> T:
+        return self.blocks.sum(lambda block: function(block.clusters))
+
+    def distinct_times(self, limit: int) -> Distinct:
+        return self.sum(lambda clusters: Distinct(clusters.times, limit))
+
+    def time_label(self, time: float) -> Any:
+        return self.axes[0].label(time) if self.axes else int(time)
+
+    def describe_ties(self) -> str:
+        assert self.ties.example is not None
+        cluster, place = self.ties.example.value
+        where = ", ".join(f"{axis.name} = {axis.label(value)}" for axis, value in zip(self.axes, place))
+        return f"Cluster {cluster} has more than one row at {where} ({count(self.ties.rows, 'repeat')} in all)."
+
+    def refuse_ties(self, structure: str) -> None:
+        if self.ties.rows:
+            raise QLSError(
+                f"{self.describe_ties()} The {structure} structure needs each at most once in a cluster. Check "
+                "that id tells the clusters apart, remove duplicated rows, or name every source of correlation "
+                "in Kronecker(...)."
+            )
+
+    def refuse_singletons(self, structure: str) -> None:
+        if self.largest < 2:
+            raise QLSError(
+                f"No cluster has two rows, so the {structure} correlation cannot be estimated. "
+                'Check id, or use correlation="independence".'
+            )
+
+    def refuse_larger(self, limit: int, structure: str) -> None:
+        if self.largest > limit:
+            raise QLSError(
+                f"The {structure} structure works with each cluster's whole matrix, up to {limit:,} rows, and the "
+                f"largest cluster has {self.largest:,}. Use ar1, markov, exchangeable or tridiagonal, which have "
+                "no limit."
+            )
+
+
+def _count_sizes(clusters: Clusters) -> dict[int, int]:
+    return {run.size: run.clusters.stop - run.clusters.start for run in clusters.runs}
+
+
+def _find_ties(clusters: Clusters) -> Ties:
+    places = clusters.coordinates
+    if not len(places):
+        return Ties(0, None)
+    tied = np.flatnonzero((places[:, 1:] == places[:, :-1]).all(axis=0) & clusters.linked)
+    if not len(tied):
+        return Ties(0, None)
+    return Ties(len(tied), First((clusters.ids[clusters.owners(tied[0])], places[:, tied[0]])))

@@ -1,0 +1,169 @@
+"""A structure bound to the data: all that estimation and inference ask of a correlation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from ..._blocks import Blocks
+from ..._clusters import Clusters
+from ..._types import Array
+from .differences import differentiate
+from .pair_classes import PairClasses
+from .parameters import Parameter
+
+T = TypeVar("T")
+#: What a structure keeps of a block's clusters, and the small sums of residuals from which it solves stage one.
+Layout = TypeVar("Layout")
+Tally = TypeVar("Tally")
+Layout_co = TypeVar("Layout_co", covariant=True)
+Tally_co = TypeVar("Tally_co", covariant=True)
+
+# Wide enough for a second difference to stay clear of rounding.
+_STEP = 1e-3
+
+
+class Evidence(Protocol[Layout_co, Tally_co]):
+    """The residuals at one beta, as a structure sees them."""
+
+    @property
+    def tally(self) -> Tally_co:
+        """The sum of `WorkingCorrelation.tally` over the blocks."""
+
+    def hold(self, condense: Callable[[Layout_co, Array], T]) -> Blocks[T]:
+        """Keep condense(layout, z) for each block, to be summed over many times."""
+
+    def sum(self, function: Callable[[Layout_co], T]) -> T:
+        """Add function(layout) over the blocks."""
+
+
+class Root(NamedTuple):
+    """The solution of one stage."""
+
+    theta: Array
+    at_boundary: bool = False
+    converged: bool = True
+
+
+class Equations(NamedTuple):
+    """One block's part in the estimating equations of both stages, and in their derivatives."""
+
+    slopes: Array  # (parameters, rows): dR^-1(delta) z
+    bias: Array  # (parameters, clusters): tr(dR^-1(delta) R(alpha))
+    hessian: Array  # of z' R^-1(delta) z
+    bias_by_delta: Array
+    bias_by_alpha: Array
+
+
+class WorkingCorrelation(ABC, Generic[Layout, Tally]):
+    """Values are (..., rows) arrays over one block, and `layout` is what `prepare` made of that block."""
+
+    #: The least change in theta that the solvers can resolve.
+    precision = 0.0
+    #: Whether a correlation is better read against the gap in time than against the lag.
+    depends_on_gaps = False
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.parameters = tuple(parameters)
+
+    @abstractmethod
+    def prepare(self, clusters: Clusters) -> Layout:
+        """Work out once what every pass needs to know of a block."""
+
+    def coordinates(self, clusters: Clusters) -> Array:
+        """Return, as (axes, rows), what decides the correlation of two rows."""
+        return clusters.positions[None]
+
+    @abstractmethod
+    def entries(self, theta: Array, first: Array, second: Array) -> Array:
+        """Return the correlations of rows at two arrays of coordinates, which broadcast."""
+
+    def matrices(self, theta: Array, places: Array) -> Array:
+        """Return (patterns, n, n) matrices for coordinates of shape (axes, patterns, n)."""
+        return self.entries(theta, places[..., :, None], places[..., None, :])
+
+    def factors(self, theta: Array, cluster: Clusters) -> list[tuple[Array, Array]]:
+        """For a product of correlations, return each factor's levels and matrix in one cluster."""
+        return []
+
+    def pairs(self, theta: Array, clusters: Clusters, reach: int) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield the pairs of rows up to `reach` places apart, with their correlations."""
+        places = self.coordinates(clusters)
+        for lag in range(1, min(reach + 1, clusters.sizes[-1])):
+            first = clusters.neighbours(lag)
+            yield first, first + lag, self.entries(theta, places[:, first], places[:, first + lag])
+
+    @abstractmethod
+    def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
+        """Return R^-1 values."""
+
+    @abstractmethod
+    def tally(self, layout: Layout, z: Array) -> Tally:
+        """Return small sums that suffice for stage one, or None if the structure has none."""
+
+    @abstractmethod
+    def stage_one(self, evidence: Evidence[Layout, Tally], start: Array | None) -> Root:
+        """Minimise the sum of z' R^-1 z over the feasible region."""
+
+    @abstractmethod
+    def stage_two(self, evidence: Evidence[Layout, Tally], delta: Array) -> Root:
+        """Solve sum tr(dR^-1(delta) R(alpha)) = 0 for a feasible alpha."""
+
+    def is_feasible(self, evidence: Evidence[Layout, Tally], theta: Array) -> bool:
+        return all(parameter.low < value < parameter.high for parameter, value in zip(self.parameters, theta))
+
+    def touches(self, theta: Array) -> bool:
+        return any(parameter.touches(value) for parameter, value in zip(self.parameters, theta))
+
+    def settle(self, theta: Array) -> Root:
+        """Put parameters at or past their edge the margin inside, and say if there were any."""
+        settled = [parameter.settle(value) for parameter, value in zip(self.parameters, theta)]
+        return Root(np.array(settled), self.touches(theta))
+
+    def sizes(self, theta: Array) -> Array:
+        return np.array([parameter.size(value) for parameter, value in zip(self.parameters, theta)])
+
+    def report(self, theta: Array) -> Array:
+        """Return alpha."""
+        return np.array([parameter.report(value) for parameter, value in zip(self.parameters, theta)], dtype=float)
+
+    def remark(self, theta: Array) -> str:
+        """Return a line that helps to read alpha, if it needs one."""
+        return ""
+
+    def trace(self, delta: Array, alpha: Array, layout: Layout) -> Array:
+        """Return each cluster's tr(R^-1(delta) R(alpha)). Only the default `equations` needs it."""
+        raise NotImplementedError
+
+    def equations(self, delta: Array, alpha: Array, layout: Layout, z: Array) -> Equations:
+        def derivative(function: Callable[[Array], Array], at: Array) -> Array:
+            return differentiate(function, at, self.parameters, _STEP)
+
+        def slopes(at: Array) -> Array:
+            return derivative(lambda moved: self.solve(moved, layout, z), at)
+
+        def bias(at: Array, against: Array) -> Array:
+            return derivative(lambda moved: self.trace(moved, against, layout), at)
+
+        return Equations(
+            slopes(delta),
+            bias(delta, alpha),
+            derivative(lambda at: slopes(at) @ z, delta).T,
+            derivative(lambda at: bias(at, alpha).sum(axis=1), delta).T,
+            derivative(lambda against: bias(delta, against).sum(axis=1), alpha).T,
+        )
+
+    def pair_classes(self, adjacent_only: bool) -> PairClasses | None:
+        """Return the pairs that a moment estimate averages, if the structure has one."""
+        return None
+
+    def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float] | None:
+        """Return one block's Prentice bounds on alpha, if they have a closed form."""
+        return None
+
+
+#: Any working correlation, for the code that hands its layouts and tallies back to it unread.
+Correlation = WorkingCorrelation[Any, Any]

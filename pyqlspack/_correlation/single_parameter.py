@@ -1,0 +1,18 @@
+"""One-parameter structures in which a correlation depends only on a distance. They serve as Kronecker's factors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Array
+from .protocols.law import Law
+from .structure import Structure
+
+
+class SingleParameter(Structure):
+    start = {"alpha": 0.1}
+    _law: Law
+
+    def _by_place(self, alpha: Array, time: Array) -> Array:
+        places = np.arange(len(time))
+        return self._law.value(np.ravel(alpha)[0], np.abs(places[:, None] - places))

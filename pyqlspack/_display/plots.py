@@ -1,0 +1,93 @@
+"""Pictures of plain tables. matplotlib is imported only here, and only when one is drawn."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELLED = 12
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("Plots need matplotlib: pip install matplotlib") from None
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _text(value: Any) -> str:
+    """Keep matplotlib from reading a name as mathematics."""
+    return (", ".join(map(str, value)) if isinstance(value, tuple) else str(value)).replace("$", r"\$")
+
+
+def draw_residuals(ax: Axes | None, fitted: Array, residuals: Array) -> Axes:
+    ax = _axes(ax)
+    ax.axhline(0, color="0.5", linewidth=1)
+    ax.plot(fitted, residuals, "o", markersize=3.5, alpha=0.5, markeredgewidth=0, rasterized=len(fitted) > 10_000)
+    ax.set(xlabel="Fitted mean", ylabel="Pearson residual", title="Residuals against fitted values")
+    return ax
+
+
+def draw_correlogram(ax: Axes | None, table: pd.DataFrame, structure: str, gap_in: str | None) -> Axes:
+    """`table` has `distance`, `observed`, `fitted` and `pairs`. Distances are lags unless `gap_in` names a column."""
+    ax = _axes(ax)
+    from matplotlib.ticker import MaxNLocator
+
+    ax.axhline(0, color="0.5", linewidth=1)
+    areas = 12 + 90 * table["pairs"] / table["pairs"].max()
+    ax.scatter(table["distance"], table["observed"], s=areas, label="observed (larger: more pairs)", zorder=3)
+    ax.plot(table["distance"], table["fitted"], ".-", color="C1", label=_text(f"fitted {structure}"))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=gap_in is None, steps=[1, 2, 5, 10]))
+    ax.set_xlabel("Lag (places apart)" if gap_in is None else _text(f"Gap in {gap_in}"))
+    ax.set(ylabel="Correlation of Pearson residuals", title="Observed and fitted correlation")
+    ax.set_ylim(top=max(1.0, *ax.get_ylim()))
+    ax.legend()
+    return ax
+
+
+def draw_heat_map(ax: Axes | None, matrix: pd.DataFrame, title: str) -> Axes:
+    ax = _axes(ax)
+    image = ax.imshow(matrix, vmin=-1, vmax=1, cmap="RdBu_r")
+    ticks = range(0, len(matrix), 1 + len(matrix) // 25)
+    labels = [_text(matrix.index[tick]) for tick in ticks]
+    ax.set_xticks(ticks, labels, rotation=90 if max(map(len, labels)) > 3 else 0)
+    ax.set_yticks(ticks, labels)
+    if len(matrix) <= _MOST_LABELLED:
+        for (row, column), value in np.ndenumerate(matrix.to_numpy()):
+            colour = "white" if abs(value) > 0.6 else "black"
+            ax.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=7, color=colour)
+    names = _text(tuple(name or "place" for name in matrix.index.names))
+    ax.set(xlabel=names, ylabel=names, title=_text(title))
+    ax.figure.colorbar(image, ax=ax)
+    return ax
+
+
+def draw_influence(ax: Axes | None, table: pd.DataFrame) -> Axes:
+    ax = _axes(ax)
+    ax.scatter(table["leverage"], table["cooks_distance"], s=20, alpha=0.7)
+    for name, row in table.nlargest(3, "cooks_distance").iterrows():
+        ax.annotate(_text(name), (row["leverage"], row["cooks_distance"]), xytext=(4, 3), textcoords="offset points")
+    ax.margins(0.08)
+    ax.set(xlabel="Leverage", ylabel="Cook's distance", title="Influence of each cluster")
+    return ax
+
+
+def draw_forest(ax: Axes | None, table: pd.DataFrame, xlabel: str, title: str) -> Axes:
+    """`table` has `estimate`, `conf.low` and `conf.high`, and its index labels the rows."""
+    ax, places = _axes(ax), np.arange(len(table))
+    ax.axvline(0, color="0.5", linewidth=1)
+    ax.hlines(places, table["conf.low"], table["conf.high"])
+    ax.plot(table["estimate"], places, "o")
+    ax.set_yticks(places, [_text(name) for name in table.index])
+    ax.set(ylim=(len(places) - 0.5, -0.5), xlabel=_text(xlabel), title=_text(title))
+    return ax

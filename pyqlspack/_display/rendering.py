@@ -1,0 +1,133 @@
+"""A document of lines and tables, as text, Markdown, LaTeX or HTML. In each, what users wrote stays text."""
+
+from __future__ import annotations
+
+import html
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+WIDTH = 80
+
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*-`"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+}
+_NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
+
+
+class Table(NamedTuple):
+    """Cells are text. The first column holds names; a last column without a heading holds significance codes."""
+
+    headings: list[str]
+    rows: list[list[str]]
+
+    def draw(self, style: str, escape: Callable[[str], str] = str) -> str:
+        from tabulate import tabulate  # Here, because importing it costs a twentieth of the whole import.
+
+        sides = ["right" if heading else "left" for heading in self.headings]
+        cells = [[escape(cell) for cell in row] for row in self.rows]
+        headings = [escape(heading) for heading in self.headings]
+        return tabulate(cells, headings, tablefmt=style, colalign=sides, disable_numparse=True)
+
+
+Section = Sequence[str | Table]
+
+
+class Printable(ABC):
+    """A result that prints at a prompt, shows as HTML in a notebook, and can be written for a paper."""
+
+    @abstractmethod
+    def _document(self) -> Sequence[Section]: ...
+
+    def __repr__(self) -> str:
+        return as_text(self._document())
+
+    def to_markdown(self) -> str:
+        """Return what is printed as Markdown, with pipe tables."""
+        return as_markdown(self._document())
+
+    def to_latex(self) -> str:
+        """Return what is printed as LaTeX that needs no package."""
+        return as_latex(self._document())
+
+    def to_html(self) -> str:
+        """Return what is printed as a fragment of HTML."""
+        return as_html(self._document())
+
+    _repr_html_ = to_html
+
+
+def _printable(text: str) -> str:
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
+
+
+def _text_table(table: Table) -> str:
+    """Fold names that would push the numbers past the margin."""
+    numbers = Table(table.headings, [["x", *row[1:]] for row in table.rows]).draw("plain")
+    room = max(WIDTH - max(map(len, numbers.splitlines())) - 2, 12)
+    rows = []
+    for name, *cells in table.rows:
+        *earlier, last = textwrap.wrap(_printable(name), room, break_on_hyphens=False) or [""]
+        rows += [*([piece] + [""] * len(cells) for piece in earlier), [last, *cells]]
+    return Table(table.headings, rows).draw("plain")
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    def draw(item: str | Table) -> str:
+        if isinstance(item, Table):
+            return _text_table(item)
+        return textwrap.fill(_printable(item), WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+
+    return "\n\n".join("\n".join(map(draw, section)) for section in sections)
+
+
+def _markdown(text: str) -> str:
+    return html.escape(re.sub(r"([\\`*_\[\]|#$~])", r"\\\1", _printable(text)), quote=False)
+
+
+def _latex(text: str) -> str:
+    if _NUMBER.fullmatch(text):
+        return text.replace("-", "$-$")
+    return "".join(_LATEX.get(sign, sign) for sign in _printable(text))
+
+
+def _html(text: str) -> str:
+    return html.escape(_printable(text))
+
+
+def _paragraphs(sections: Sequence[Section], style: str, escape: Callable[[str], str]) -> str:
+    items = (item for section in sections for item in section if item != "---")
+    return "\n\n".join(item.draw(style, escape) if isinstance(item, Table) else escape(item) for item in items) + "\n"
+
+
+def as_markdown(sections: Sequence[Section]) -> str:
+    return _paragraphs(sections, "pipe", _markdown)
+
+
+def as_latex(sections: Sequence[Section]) -> str:
+    return _paragraphs(sections, "latex_raw", _latex)
+
+
+def as_html(sections: Sequence[Section]) -> str:
+    def draw(item: str | Table) -> str:
+        if isinstance(item, str):
+            weight = "; font-weight: bold" if item.startswith("Warning") else ""
+            return f'<div style="white-space: pre-wrap{weight}">{_html(item)}</div>'
+        table = str(item.draw("unsafehtml", _html))
+        table = re.sub("<(t[dh])>", r'<\1 style="text-align: left;">', table).replace(';">', '; padding: 0.1em 0.6em">')
+        return table.replace("<table>", '<table style="font-variant-numeric: tabular-nums; margin: 0.3em 0">')
+
+    parts = ("\n".join(draw(item) for item in section if item != "---") for section in sections)
+    body = "\n".join(f'<div style="margin-bottom: 1em">\n{part}\n</div>' for part in parts)
+    # The classes keep notebooks from reading dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'

@@ -1,0 +1,87 @@
+"""What each cluster does to beta, from its score U_i and its information H_i."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimation.block import Block
+from .._estimation.information import Information
+from .._estimation.point import Point, scaled
+from .._types import Array
+
+# The most entries of H_i held at once.
+_ENTRIES = 2**18
+# Below this norm of H^-1 H_i a short series replaces a factorisation. The traces add up to p, so few lie above it.
+_SLIGHT = 0.05
+_SINGULAR = 1e-10
+# From this many coefficients for each row of a cluster, work in the cluster's own span.
+_WIDE = 10
+
+
+class Shares(NamedTuple):
+    """Some clusters of one size, with H^-1 H_i = left @ right and H^-1 U_i, in coordinates where H is the identity."""
+
+    clusters: slice
+    left: Array
+    right: Array
+    scores: Array
+
+
+def cluster_shares(point: Point, information: Information, block: Block) -> Iterator[Shares]:
+    z, factor = point.residuals(block)
+    design = information.root.T @ scaled(block.x, factor)
+    solved = point.solve(block, design)
+    if information.signs.min() < 0:
+        solved = solved * information.signs[:, None]
+    scores = block.clusters.products(solved, z).T
+    most = max(1, _ENTRIES // len(design) ** 2)
+    for run in block.clusters.runs:
+        left, right = run.fold(solved).transpose(1, 0, 2), run.fold(design).transpose(1, 2, 0)
+        for start in range(0, len(left), most):
+            part = slice(start, min(start + most, len(left)))
+            chosen = slice(run.clusters.start + part.start, run.clusters.start + part.stop)
+            yield Shares(chosen, left[part], right[part], scores[chosen])
+
+
+def changes(point: Point, information: Information, power: float, block: Block) -> Array:
+    """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows; NaN for a cluster that alone decides a coefficient."""
+    if not power:
+        return point.scores(block, *point.residuals(block)).T @ information.inverse
+    found = []
+    for _, left, right, scores in cluster_shares(point, information, block):
+        if left.shape[1] < _WIDE * left.shape[2]:
+            found.append(_inflate(left @ right, scores, power))
+        else:
+            # A cluster's few rows span few directions among many coefficients, and only those matter.
+            span, triangle = np.linalg.qr(left)
+            within = _inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power)
+            found.append(np.einsum("ijk,ik->ij", span, within))
+    return np.concatenate(found) @ information.root.T
+
+
+def leverages(point: Point, information: Information, block: Block) -> Array:
+    batches = cluster_shares(point, information, block)
+    return np.concatenate([np.einsum("ijk,ikj->i", each.left, each.right) for each in batches])
+
+
+def _inflate(shares: Array, scores: Array, power: float) -> Array:
+    norms = np.sqrt(np.einsum("ijk,ijk->i", shares, shares))
+    heavy = norms > _SLIGHT
+    largest = norms[~heavy].max(initial=1e-300)
+    total, term = scores.copy(), scores
+    for order in range(int(np.log(1e-13) / np.log(largest)) if np.isfinite(largest) else 0):
+        term = np.einsum("ijk,ik->ij", shares, term) * ((power + order) / (order + 1))
+        total += term
+    if heavy.any():
+        total[heavy] = _inflate_exactly(np.eye(scores.shape[1]) - shares[heavy], scores[heavy], power)
+    return total
+
+
+def _inflate_exactly(rests: Array, scores: Array, power: float) -> Array:
+    # For a positive definite matrix the SVD is the eigendecomposition, and for power 1 it inverts any matrix.
+    left, values, right = np.linalg.svd(rests)
+    turned = np.einsum("ijk,ij->ik", left, scores) / np.where(values > _SINGULAR, values, np.nan) ** power
+    return np.einsum("ijk,ij->ik", right, turned)

@@ -1,0 +1,117 @@
+"""The arguments of `qls` and `gee`, checked once into one typed value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._columns.frames import as_frame, is_dask
+from ._correlation.structure import Structure
+from ._errors import QLSError, suggest
+from ._families import as_family
+from ._families.family import Family
+from ._spellings import canonical
+from ._structures import as_structure
+
+
+def _formula(given: object) -> str:
+    if not isinstance(given, str):
+        raise QLSError(f'The formula comes first and is text, as in "y ~ x", not a {type(given).__name__}.')
+    return given
+
+
+def _data(given: object) -> Any:
+    return given if is_dask(given) else as_frame(given)
+
+
+def _number(name: str, kind: type, floor: float, given: Any) -> Any:
+    if isinstance(given, bool) or not isinstance(given, kind) or not floor < given < np.inf:  # type: ignore[operator]
+        raise QLSError(f"{name} must be a {'whole ' * (kind is Integral)}number above {floor}, not {given!r}.")
+    return given
+
+
+def _scale(given: object) -> str | float:
+    return canonical("scale", given) if isinstance(given, str) else float(_number("scale", Real, 0, given))
+
+
+def _seed(given: object) -> int | None:
+    return None if given is None else _number("seed", Integral, -1, given)
+
+
+def _argument(check: Callable[[Any], object], default: object = MISSING, only: str | None = None) -> Any:
+    """Declare an argument. `only` names the function that takes it, if the other does not."""
+    return field(default=default, metadata={"check": check, "only": only})
+
+
+def _vector(given: Any) -> Any:
+    return given
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """One field for each argument. `written` holds, as text, those that a summary's call shows."""
+
+    method: str
+    written: Mapping[str, str]
+
+    formula: str = _argument(_formula)
+    data: Any = _argument(_data)
+    id: Any = _argument(_vector)
+    family: Family = _argument(as_family)
+    time: Any = _argument(_vector, None)
+    correlation: Structure = _argument(as_structure)
+    std_err: str = _argument(partial(canonical, "std_err"), "san.se")
+    weights: Any = _argument(_vector, None)
+    offset: Any = _argument(_vector, None)
+    subset: Any = _argument(_vector, None)
+    scale: str | float = _argument(_scale, "pearson")
+    na_action: str = _argument(partial(canonical, "na_action"), "omit")
+    tol: float = _argument(partial(_number, "tol", Real, 0), 1e-9)
+    maxiter: int = _argument(partial(_number, "maxiter", Integral, 0), 100)
+    draws: int = _argument(partial(_number, "draws", Integral, 1), 500)
+    seed: int | None = _argument(_seed, 0)
+    moments: str = _argument(partial(canonical, "moments"), "geepack", only="gee")
+
+    @classmethod
+    def read(cls, method: str, /, **given: Any) -> Options:
+        return cls(method=method, written=_write(given), **_check(method, given))
+
+    def changed(self, **given: Any) -> Options:
+        checked, kept = _check(self.method, given), {k: text for k, text in self.written.items() if k not in given}
+        return replace(self, written=kept | _write(given), **checked)
+
+    @property
+    def call(self) -> str:
+        shown = (f"{name}={self.written[name]}" for name in _ARGUMENTS if name in self.written)
+        return f"{self.method}({_text(' '.join(self.formula.split()))}, data, {', '.join(shown)})"
+
+
+_ARGUMENTS = {each.name: each for each in fields(Options) if each.metadata}
+
+
+def _check(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    known = {name: each.metadata for name, each in _ARGUMENTS.items() if each.metadata["only"] in (None, method)}
+    for name in given.keys() - known.keys():
+        raise QLSError(f"{method}() has no argument {name!r}.{suggest(name, known)}")
+    return {name: known[name]["check"](value) for name, value in given.items()}
+
+
+def _write(given: Mapping[str, Any]) -> dict[str, str]:
+    texts = {name: _text(value) for name, value in given.items() if name not in ("formula", "data")}
+    defaults = {name: _text(each.default) for name, each in _ARGUMENTS.items() if each.default is not MISSING}
+    return {name: text for name, text in texts.items() if text != defaults.get(name)}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return repr(value) if '"' in value else f'"{value}"'
+    if isinstance(value, list | tuple) and len(value) <= 8 and all(isinstance(each, str) for each in value):
+        return f"[{', '.join(map(_text, value))}]"
+    if value is None or isinstance(value, int | float | Family | Structure):
+        return repr(value)
+    return value.__name__ if callable(value) else "<vector>"

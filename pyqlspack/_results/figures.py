@@ -1,0 +1,77 @@
+"""What each picture of a fit shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._display import plots
+from .._errors import QLSError, listing
+from .._inference.correlogram import correlogram
+from .._spellings import canonical
+from .analysis import Analysis
+from .correlations import working_matrix
+from .tables import influence_table, tidy_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None) -> Axes:
+    which = canonical("plot", which)
+    return _correlation(analysis, ax, by) if which == "correlation" else _PLOTS[which](analysis, ax)
+
+
+def _residuals(analysis: Analysis, ax: Axes | None) -> Axes:
+    point = analysis.estimate.point
+    found = analysis.estimate.model.blocks.gather(lambda block: (point.means(block), point.residuals(block)[0]))
+    return plots.draw_residuals(ax, *map(np.concatenate, zip(*found)))
+
+
+def _choose_axis(analysis: Analysis, by: str | None) -> int | None:
+    """Return the axis along which gaps are measured, or None for lags."""
+    model = analysis.estimate.model
+    names = [axis.name for axis in model.survey.axes]
+    if by is None:
+        return len(names) - 1 if names and model.correlation.depends_on_gaps else None
+    if by == "lag":
+        return None
+    if by in names:
+        return names.index(by)
+    if by == "time" and len(names) == 1:
+        return 0
+    raise QLSError(f"by must be {listing(['lag', *names])}, not {by!r}. Gaps need a fit with a time.")
+
+
+def _correlation(analysis: Analysis, ax: Axes | None, by: str | None) -> Axes:
+    axis = _choose_axis(analysis, by)
+    table = pd.DataFrame(correlogram(analysis.estimate, axis)._asdict())
+    gap_in = None if axis is None else analysis.estimate.model.survey.axes[axis].name
+    return plots.draw_correlogram(ax, table, analysis.structure_name, gap_in)
+
+
+def _working_correlation(analysis: Analysis, ax: Axes | None) -> Axes:
+    title = f"Working correlation: {analysis.structure_name}"
+    return plots.draw_heat_map(ax, working_matrix(analysis, None, None), title)
+
+
+def _influence(analysis: Analysis, ax: Axes | None) -> Axes:
+    return plots.draw_influence(ax, influence_table(analysis))
+
+
+def _forest(analysis: Analysis, ax: Axes | None) -> Axes:
+    table = tidy_table(analysis, False, 0.95, analysis.std_err).set_index("term")
+    # The intercept is on another scale, and would squeeze the rest.
+    shown = table.iloc[int(analysis.design.terms.has_intercept and len(table) > 1) :]
+    return plots.draw_forest(ax, shown, f"Estimate and 95% interval ({analysis.std_err})", "Coefficients")
+
+
+_PLOTS: dict[str, Callable[[Analysis, Axes | None], Axes]] = {
+    "residuals": _residuals,
+    "working_correlation": _working_correlation,
+    "influence": _influence,
+    "forest": _forest,
+}

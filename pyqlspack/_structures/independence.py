@@ -1,0 +1,23 @@
+"""No correlation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._correlation.forms.identity import Uncorrelated
+from .._correlation.protocols.survey import Need, Survey
+from .._correlation.structure import Structure
+from .._types import Array
+
+
+class Independence(Structure):
+    """No correlation: the coefficients of a GLM, with standard errors that allow for clusters."""
+
+    name = "independence"
+    _need = Need.NOTHING
+
+    def matrix(self, alpha: Array, time: Array) -> Array:
+        return np.eye(len(time))
+
+    def _bind(self, survey: Survey) -> Uncorrelated:
+        return Uncorrelated()
