@@ -33,7 +33,7 @@ def bootstrap(
     whole = join(model.blocks.gather(lambda block: block))
     by_label, generator = _order_by_label(whole.clusters.ids), np.random.default_rng(seed)
     kept = []
-    with progress("boot", draws, "draw") as bar:
+    with progress("boot", draws, "draw") as tick:
         for _ in range(draws):
             chosen = np.sort(by_label[generator.integers(len(by_label), size=len(by_label))])
             try:
@@ -43,7 +43,7 @@ def bootstrap(
             found = None if stages is None else getattr(stages, stage)
             if found is not None and found.converged and len(found.point.theta) == len(estimate.point.theta):
                 kept.append((found.point.beta, found.point.correlation.report(found.point.theta), scale_of(found)))
-            bar.update()
+            tick()
     if len(kept) < 2:
         raise QLSError(f'Only {len(kept)} of {draws} bootstrap draws could be fitted. Simplify the model, or use "md".')
     beta, alpha, scale = map(np.array, zip(*kept))

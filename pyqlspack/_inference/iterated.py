@@ -34,7 +34,7 @@ def iterated_changes(estimate: Estimate) -> tuple[list[Array], list[Any]]:
         return found, failed
     typical = np.median(np.linalg.norm(information.whiten(np.concatenate(found)), axis=1))
     longest = max(block.clusters.n_rows for block in blocks)
-    with progress("fij", estimate.model.survey.n_clusters, "cluster") as bar:
+    with progress("fij", estimate.model.survey.n_clusters, "cluster") as tick:
         for block, change in zip(blocks, found):
             for chosen, left, right, _ in cluster_shares(point, information, block):
                 members = np.arange(chosen.start, chosen.stop)
@@ -47,7 +47,7 @@ def iterated_changes(estimate: Estimate) -> tuple[list[Array], list[Any]]:
                         beta, converged = _solve_without(estimate, blocks, block, member)
                         failed += [] if converged else [block.clusters.ids[member]]
                     change[member] = point.beta - beta
-                    bar.update()
+                    tick()
     return found, failed
 
 

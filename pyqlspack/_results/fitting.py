@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from typing import Any
 
 from .._blocks import Blocks
@@ -27,8 +26,8 @@ def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
     """`namespace` holds the variables that the formula may name."""
     refuse_remote(options.std_err, in_memory=not is_dask(options.data))
     source = _open(options, namespace)
-    with nullcontext() if source.in_memory else progress(options.method, unit="pass") as bar:
-        basis, stages = _estimate(source, _recipe(options), bar.update if bar is not None else lambda: None)
+    with progress(options.method, unit="pass", shown=not source.in_memory) as tick:
+        basis, stages = _estimate(source, _recipe(options), tick)
     return Analysis(options, source, basis, stages)
 
 
