@@ -16,6 +16,7 @@ from .syntax import parse
 from .tree import Call, Chain, Constant, Group, Name, Node, Unary
 
 MOST_COLUMNS = 1000
+_MOST_PRODUCTS = 4_000_000
 _TERM_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%"}
 
 
@@ -38,28 +39,48 @@ class Terms:
         return " + ".join(parts if self.has_intercept else ["0", *parts]) or "1"
 
 
+def _refuse_many(terms: int) -> None:
+    if terms > MOST_COLUMNS:
+        raise QLSError(f"The formula expands to over {MOST_COLUMNS:,} terms. Use fewer or lower interactions.")
+
+
 def _limited(terms: Iterable[Term]) -> OrderedSet[Term]:
-    found: dict[Term, None] = {}
-    for term in terms:
-        found[term] = None
-        if len(found) > MOST_COLUMNS:
-            raise QLSError(f"The formula expands to over {MOST_COLUMNS:,} terms. Use fewer or lower interactions.")
-    return OrderedSet(found)
+    found = OrderedSet(terms)
+    _refuse_many(len(found))
+    return found
 
 
-def _interact(left: Iterable[Term], right: Iterable[Term]) -> OrderedSet[Term]:
-    return _limited(a * b for a in left for b in right)
+class _Products:
+    """Multiplies terms as sets of bits, which is far quicker than formulaic's own product, and within a budget."""
 
+    def __init__(self) -> None:
+        self.bits: dict[Any, int] = {}
+        self.left = _MOST_PRODUCTS
 
-def _within(nested: Iterable[Term], parents: Iterable[Term]) -> OrderedSet[Term]:
-    return _interact(nested, [reduce(operator.mul, parents, Term([]))])
+    def _mask(self, term: Term) -> int:
+        return sum(self.bits.setdefault(factor.expr, 1 << len(self.bits)) for factor in term.factors)
 
+    def interact(self, left: Iterable[Term], right: Iterable[Term]) -> OrderedSet[Term]:
+        firsts, seconds = ({self._mask(term): term for term in side} for side in (left, right))
+        self.left -= len(firsts) * len(seconds) + 100 * (len(firsts) + len(seconds))
+        if self.left < 0:
+            raise QLSError("The formula takes too long to expand. Write its interactions once, with lower powers.")
+        found: dict[int, tuple[Term, Term]] = {}
+        for a, first in firsts.items():
+            found |= {a | b: (first, second) for b, second in seconds.items() if a | b not in found}
+            _refuse_many(len(found))
+        return OrderedSet(first * second for first, second in found.values())
 
-def _power(terms: OrderedSet[Term], power: OrderedSet[Term]) -> OrderedSet[Term]:
-    result = terms
-    for _ in range(min(int(next(iter(power)).factors[0].expr), len(terms)) - 1):
-        result = _interact(terms, result)
-    return result
+    def within(self, nested: Iterable[Term], parents: Iterable[Term]) -> OrderedSet[Term]:
+        return self.interact(nested, [reduce(operator.mul, parents, Term([]))])
+
+    def power(self, terms: OrderedSet[Term], power: OrderedSet[Term]) -> OrderedSet[Term]:
+        result = terms
+        for _ in range(min(int(next(iter(power)).factors[0].expr), len(terms)) - 1):
+            result, last = self.interact(terms, result), result
+            if list(result) == list(last):
+                break
+        return result
 
 
 class _ROperators(DefaultOperatorResolver):  # type: ignore[misc]
@@ -67,21 +88,19 @@ class _ROperators(DefaultOperatorResolver):  # type: ignore[misc]
 
     @property
     def operators(self) -> list[Operator]:
+        products = _Products()
         own: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
-            "*": (200, lambda left, right: _limited([*left, *right, *_interact(left, right)])),
-            "/": (200, lambda left, right: _limited([*left, *_within(right, left)])),
-            "in": (250, _within),
-            ":": (300, _interact),
-            "^": (500, _power),
+            "*": (200, lambda left, right: _limited([*left, *right, *products.interact(left, right)])),
+            "/": (200, lambda left, right: _limited([*left, *products.within(right, left)])),
+            "in": (250, products.within),
+            ":": (300, products.interact),
+            "^": (500, products.power),
         }
         made = [
             Operator(symbol, arity=2, precedence=precedence, associativity="left", to_terms=function)
             for symbol, (precedence, function) in own.items()
         ]
         return made + [each for each in super().operators if each.symbol in "+-"]
-
-
-_PARSER = FormulaParser(operator_resolver=_ROperators())
 
 
 class _Skeleton:
@@ -153,7 +172,7 @@ def _columns_for_dot(response: Node, columns: Sequence[str]) -> list[str]:
 
 
 def _expand(skeleton: str) -> list[tuple[int, ...]]:
-    found: Any = _PARSER.get_terms(skeleton).root
+    found: Any = FormulaParser(operator_resolver=_ROperators()).get_terms(skeleton).root
     return [tuple(sorted(int(factor.expr[1:]) for factor in term.factors)) for term in _limited(found)]
 
 
