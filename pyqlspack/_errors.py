@@ -83,9 +83,9 @@ def suggest(word: object, choices: Iterable[object]) -> str:
 
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Quote the first few items and count the rest."""
-    quoted = [repr(str(item)) for item in items]
-    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
+    items = list(items)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(repr(str(item)) for item in items[:most]) + rest
 
 
 def count(number: int, noun: str) -> str:

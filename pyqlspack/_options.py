@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._columns.frames import as_frame, is_dask
+from ._columns.series import snapshot
 from ._correlation.structure import Structure
 from ._errors import QLSError, suggest
 from ._families import as_family
@@ -26,7 +27,7 @@ def _formula(given: object) -> str:
 
 
 def _data(given: object) -> Any:
-    return given if is_dask(given) else as_frame(given)
+    return given if is_dask(given) else as_frame(snapshot(given))
 
 
 def _number(name: str, kind: type, floor: float, given: Any) -> Any:
@@ -48,10 +49,6 @@ def _argument(check: Callable[[Any], object], default: object = MISSING, only: s
     return field(default=default, metadata={"check": check, "only": only})
 
 
-def _vector(given: Any) -> Any:
-    return given
-
-
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """One field for each argument. `written` holds, as text, those that a summary's call shows."""
@@ -61,14 +58,14 @@ class Options:
 
     formula: str = _argument(_formula)
     data: Any = _argument(_data)
-    id: Any = _argument(_vector)
+    id: Any = _argument(snapshot)
     family: Family = _argument(as_family)
-    time: Any = _argument(_vector, None)
+    time: Any = _argument(snapshot, None)
     correlation: Structure = _argument(as_structure)
     std_err: str = _argument(partial(canonical, "std_err"), "san.se")
-    weights: Any = _argument(_vector, None)
-    offset: Any = _argument(_vector, None)
-    subset: Any = _argument(_vector, None)
+    weights: Any = _argument(snapshot, None)
+    offset: Any = _argument(snapshot, None)
+    subset: Any = _argument(snapshot, None)
     scale: str | float = _argument(_scale, "pearson")
     na_action: str = _argument(partial(canonical, "na_action"), "omit")
     tol: float = _argument(partial(_number, "tol", Real, 0), 1e-9)

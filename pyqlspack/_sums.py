@@ -64,3 +64,12 @@ class Distinct:
 
     def __add__(self, other: Distinct) -> Distinct:
         return self if self.overflows else Distinct(np.concatenate([self.values, other.values]), self.limit)
+
+
+def merge_near(distinct: Array) -> Array:
+    """Give sorted values that differ only by rounding, 1e-12 of their range, one value."""
+    reach = 1e-12 * (distinct[-1] - distinct[0]) if len(distinct) else 0.0
+    is_first = np.diff(distinct, prepend=-np.inf) > reach
+    if is_first.all():
+        return distinct
+    return np.round(distinct[is_first], -int(np.floor(np.log10(reach))))[np.cumsum(is_first) - 1]

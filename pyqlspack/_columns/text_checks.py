@@ -1,15 +1,20 @@
 """Text that was probably not meant to be a factor."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from .._errors import DataWarning, QLSError, listing
+from .lookalikes import find_lookalikes
 
 _MISSING = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 # Digits with the signs, separators, units and date marks that spreadsheets add.
 _NUMBER_LIKE = re.compile(r"[-+<>=~($\u00a3\u20ac\u2212\s]*[.,]?\d[-+\d.,:/'\sTeE]*[%$\u20ac)Z]?\s*")
 _PLAIN_NUMBER = re.compile(r"\s*-?\d+(\.\d+)?\s*")
 _DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+\s*")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
+_NO_LEVEL = {"", "nan", "<na>", "nat", "#n/a"}
 _FEW, _MANY, _MOST_READ = 10, 100, 5000
 
 
@@ -34,9 +39,46 @@ def check_text(name: str, levels: Sequence[str]) -> list[DataWarning]:
         ]
     if len(levels) > _MANY:
         return [DataWarning(f"{name} is text with {total:,} levels. If that is meant, write factor({name}).")]
-    if len({level.strip().casefold() for level in levels}) < len(levels):
-        return [DataWarning(f"{name} has levels that differ only in spaces or case, among {listing(levels)}.")]
-    return []
+    return check_levels(name, levels)
+
+
+def check_levels(name: str, levels: Sequence[str]) -> list[DataWarning]:
+    """Judge the levels, in the rows used, of any text or categorical column that a formula uses bare."""
+    doubts = []
+    if empty := [level for level in levels if level.strip().casefold() in _NO_LEVEL]:
+        doubts.append(f"{name} has the level {listing(empty)}, which is fitted like any other. Make it missing")
+    if alike := find_lookalikes(levels[:_MOST_READ]):
+        doubts.append(
+            f"{name} has levels that differ only in spaces or case, punctuation or Unicode form: "
+            f"{', '.join(map(ascii, alike))}. Make them agree"
+        )
+    return [DataWarning(f"{doubt}, or write factor({name}) if that is meant.") for doubt in doubts]
+
+
+def are_mostly_numbers(levels: Collection[str]) -> bool:
+    return sum(bool(_PLAIN_NUMBER.fullmatch(level)) for level in levels) > len(levels) / 2
+
+
+def check_categories(name: str, categories: Collection[str]) -> list[DataWarning]:
+    """Judge all the categories of a Categorical that a formula uses bare."""
+    words = sorted(level for level in categories if not re.search(r"\d", level))
+    if not words or not are_mostly_numbers(categories):
+        return []
+    return [
+        DataWarning(
+            f"{name} is categorical, but its labels are numbers apart from {listing(words)}, as when a Stata "
+            "variable is partly labelled. It is used as a factor. Convert it with pd.to_numeric(..., "
+            f'errors="coerce"), or write factor({name}) if that is meant.'
+        )
+    ]
+
+
+def guess_contents(levels: Sequence[str]) -> set[str]:
+    """Say what each of the first levels was, if it was a Python object before it was made text."""
+    return {
+        "True and False" if level in ("True", "False") else "dates" if _ISO_DATE.fullmatch(level) else "text"
+        for level in levels[:_MANY]
+    }
 
 
 def _are_ranges(levels: Sequence[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,10 +13,12 @@ import pandas as pd
 from .._errors import QLSError
 from .._types import Array
 from .labels import label
+from .series import EXACT
 
-_MOST_LEVELS = 100_000
+MOST_LEVELS = 100_000
 
-#: A number, text, truth value or None; an array; a Logical, Factor or Matrix; or a caller's own object.
+#: A number, text, truth value or None; an array; a Logical, Dates, Factor or Matrix; or a caller's own object.
+#: An array holds Python's own integers where a float would round them.
 Value = Any
 
 
@@ -24,6 +27,37 @@ class Logical:
     """1 for TRUE, 0 for FALSE and NaN for NA."""
 
     values: Array
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Days since 1970 in UTC, and the zone in which they are shown and compared with text."""
+
+    values: Array
+    zone: Any = None
+
+    @classmethod
+    def of(cls, series: pd.Series) -> Dates:
+        zone = series.dt.tz
+        instants = (series if zone is None else series.dt.tz_convert(None)).to_numpy()
+        whole_days = instants.astype("datetime64[D]")
+        # Whole days and their fractions are divided apart, so that an instant gives one number in every unit.
+        day = np.timedelta64(1, "D")
+        return cls((whole_days - np.datetime64(0, "D")) / day + (instants - whole_days) / day, zone)
+
+    def label(self, days: float) -> str:
+        instant = pd.Timestamp(round(days * 86_400_000), unit="ms")
+        return label(instant if self.zone is None else instant.tz_localize("UTC").tz_convert(self.zone))
+
+    def read(self, text: Value) -> Dates:
+        """Read ISO text as dates in this zone."""
+        factor = as_factor(text)
+        for level in factor.levels:
+            if not re.match(r"\d{4}[-/]\d\d?[-/]\d", level):
+                raise QLSError(f'{level!r} is not a date in the form "2020-01-31". Write the year, month and day.')
+        instants = [pd.Timestamp(level) for level in factor.levels]
+        zoned = [each.tz_localize(self.zone or "UTC") if each.tz is None else each for each in instants]
+        return Dates(factor.by_level(Dates.of(pd.to_datetime(pd.Series(zoned), utc=True)).values), self.zone)
 
 
 @dataclass(frozen=True)
@@ -55,6 +89,11 @@ class Factor:
         codes = self.by_level([places.get(level, -1) for level in self.levels], -1)
         return replace(self, codes=codes, levels=tuple(levels), sorting=None)
 
+    def merged(self) -> Factor:
+        """Make one level of those that are written alike."""
+        distinct = list(dict.fromkeys(self.levels))
+        return self if len(distinct) == len(self.levels) else replace(self.recode(distinct), sorting=self.sorting)
+
 
 @dataclass(frozen=True)
 class Matrix:
@@ -69,14 +108,16 @@ class Matrix:
 
 
 def factor_of(values: Any, sorting: str | None) -> Factor:
-    codes, distinct = pd.factorize(values)
-    if sorting == "numbers" and len(distinct) > _MOST_LEVELS:
-        raise QLSError(f"{len(distinct):,} distinct values are too many for a factor. Use the numbers, or cut().")
-    labels = [label(each) for each in np.asarray(distinct, dtype=None if sorting == "numbers" else object)]
-    found = Factor(codes, tuple(labels), sorting)
-    if len(set(labels)) < len(labels):
-        return replace(found.recode(list(dict.fromkeys(labels))), sorting=sorting)
-    return found
+    codes, found = pd.factorize(values)
+    if sorting == "numbers" and len(found) > MOST_LEVELS:
+        raise QLSError(f"{len(found):,} distinct values are too many for a factor. Use the numbers, or cut().")
+    return labelled(codes, np.asarray(found, dtype=None if sorting == "numbers" else object), sorting)
+
+
+def labelled(codes: Array, distinct: Array, sorting: str | None) -> Factor:
+    if pd.api.types.infer_dtype(distinct) == "string":
+        return Factor(codes, tuple(distinct.tolist()), sorting)
+    return Factor(codes, tuple(map(label, distinct)), sorting).merged()
 
 
 def is_text(value: Value) -> bool:
@@ -90,7 +131,12 @@ def as_factor(value: Value) -> Factor:
         return Factor(np.zeros(1, dtype=np.intp), (value,), "text")
     if isinstance(value, bool | Logical):
         return Factor(np.nan_to_num(np.atleast_1d(numbers(value)), nan=-1).astype(np.intp), ("FALSE", "TRUE"))
-    return factor_of(value if isinstance(value, np.ndarray) else np.atleast_1d(numbers(value)), "numbers")
+    if isinstance(value, Dates):
+        codes, days = pd.factorize(np.atleast_1d(value.values))
+        if len(days) > MOST_LEVELS:
+            raise QLSError(f"{len(days):,} distinct dates are too many for a factor. Use the dates, or cut().")
+        return Factor(codes, tuple(map(value.label, days)), "text").merged()
+    return factor_of(np.atleast_1d(value if isinstance(value, np.ndarray | int) else numbers(value)), "numbers")
 
 
 def numbers(value: Value) -> Array:
@@ -107,11 +153,13 @@ def numbers(value: Value) -> Array:
             f"it needs numbers, and was given text or a factor, such as {example!r}. "
             "Convert the column with pd.to_numeric, or a date with as.Date()."
         )
-    return np.asarray(value.values if isinstance(value, Logical) else value, dtype=float)
+    return np.asarray(_rows(value), dtype=float)
 
 
 def _rows(value: Value) -> Any:
-    return value.codes if isinstance(value, Factor) else value.values if isinstance(value, Logical | Matrix) else value
+    if isinstance(value, Factor):
+        return value.codes
+    return value.values if isinstance(value, Logical | Dates | Matrix) else value
 
 
 def length(value: Value) -> int | None:
@@ -132,4 +180,29 @@ def take(value: Value, rows: Any) -> Value:
     taken = _rows(value)[..., rows] if isinstance(rows, slice) else _rows(value).take(rows, axis=-1)
     if isinstance(value, Factor):
         return replace(value, codes=taken)
-    return replace(value, values=taken) if isinstance(value, Logical | Matrix) else taken
+    return replace(value, values=taken) if isinstance(value, Logical | Dates | Matrix) else taken
+
+
+def infinite(value: Value) -> Array | None:
+    """Mark the rows with an infinite number, or return None if the value is of a kind that has none."""
+    floats = _rows(value)
+    return np.isinf(np.atleast_2d(floats)).any(axis=0) if floats.dtype.kind == "f" else None
+
+
+def is_complete(value: Value) -> bool:
+    """Say quickly whether no row is missing or infinite."""
+    rows = _rows(value)
+    if isinstance(value, Factor):
+        return bool(rows.min(initial=0) >= 0)
+    return rows.dtype.kind in "iu" or (rows.dtype.kind == "f" and bool(np.isfinite(rows).all()))
+
+
+def comparable(left: Value, right: Value) -> tuple[Array, Array]:
+    """Return two sides' numbers: as float32 if one is, so that a stored 0.1 equals 0.1, and long integers whole."""
+    sides = [np.asarray(side) if isinstance(side, np.ndarray | int) else numbers(side) for side in (left, right)]
+    floats = [numbers(side) for side in sides]
+    if any(side.dtype == np.float32 for side in sides):
+        return floats[0].astype(np.float32), floats[1].astype(np.float32)
+    if any(side.dtype.kind != "f" and (np.abs(own) >= EXACT).any() for side, own in zip(sides, floats)):
+        return sides[0].astype(object), sides[1].astype(object)
+    return floats[0], floats[1]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from .._errors import QLSError
 from .._types import Array
@@ -53,6 +52,8 @@ class Structure:
 
     #: What the structure reads from `time`.
     _need = Need.ORDER
+    #: Whether it asks which times of one cluster are those of another.
+    _matches_times = False
 
     def __init_subclass__(cls) -> None:
         own = vars(cls)
@@ -77,7 +78,7 @@ class Structure:
         """
         raise QLSError(f"The structure {self.name} has no matrix. Define matrix(self, alpha, time) in its class.")
 
-    def _columns(self) -> Mapping[Any, Need]:
+    def _columns(self) -> Mapping[str, Need]:
         """Name the columns that take the place of `time`, if any do."""
         return {}
 

@@ -7,43 +7,58 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._columns.labels import label
-from .._columns.reading import plain
-from .._columns.values import Factor, Value, numbers
+from .._columns.blame import blaming
+from .._columns.values import Dates, Factor, Value, numbers
 from .._correlation.protocols.survey import Axis, Need
 from .._errors import QLSError, listing
 from .._formula.memory import Memory
-from .._sums import First
+from .._sums import Distinct, First, merge_near
 from .._types import Array
+from .request import Ordering, title
+
+_MOST_MATCHED = 100_000
 
 
-def read_axis(name: str, column: pd.Series, value: Value, need: Need, memory: Memory) -> tuple[Axis, Array] | None:
+def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array] | None:
     """Return the axis and each row's coordinate, or None for labels that the structure has no use for."""
+    name, need = title(ordering.node), ordering.need
     if not isinstance(value, Factor):
-        calendar = memory.total("calendar", lambda: set() if column.isna().all() else {plain(column).dtype.kind})
-        return Axis(name, _date if "M" in calendar else _number), numbers(value)
+        return _read_numbers(ordering, value, rows, memory)
     if need is Need.NOTHING and not value.ranked:
         return None
     if (need is Need.ORDER and not value.ranked) or need is Need.DISTANCE:
         example = memory.total("example", lambda: First(value.levels[:3]) if value.levels else None)
-        mend = "Convert it to numbers or dates (pd.to_numeric, pd.to_datetime)"
-        if need is Need.DISTANCE:
-            reason, mend = "which give no gaps for a Markov correlation", f'{mend}, or use "ar1"'
-        else:
-            reason, mend = "whose order in time is unknown", f"{mend}, or to an ordered pd.Categorical"
-        raise QLSError(f"{name!r} holds labels, such as {listing(example.value if example else ())}, {reason}. {mend}.")
-    levels = memory.levels(value)
+        raise QLSError(_describe_labels(name, need, example.value if example else ()))
+    levels = memory.levels(value, limit=None)
     return Axis(name, partial(_level, levels)), value.recode(levels).by_level(np.arange(1.0, len(levels) + 1))
+
+
+def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array]:
+    with blaming(ordering.node):
+        times = numbers(value)
+    # Only the zone is kept of the dates. A partition in which they are all missing may not know that they are dates.
+    calendar = memory.total(
+        "calendar", lambda: First(Dates(np.empty(0), value.zone)) if isinstance(value, Dates) else None
+    )
+    if ordering.is_matched:
+        distinct = memory.total("distinct", lambda: Distinct(times[rows], _MOST_MATCHED))
+        if not distinct.overflows and (merged := merge_near(distinct.values)) is not distinct.values:
+            times = merged.take(np.searchsorted(distinct.values, times), mode="clip")
+    return Axis(title(ordering.node), _number if calendar is None else calendar.value.label), times
+
+
+def _describe_labels(name: str, need: Need, examples: Sequence[str]) -> str:
+    mend = "Convert it to numbers or dates (pd.to_numeric, pd.to_datetime)"
+    if need is Need.DISTANCE:
+        reason, mend = "which give no gaps for a Markov correlation", f'{mend}, or use "ar1"'
+    else:
+        reason, mend = "whose order in time is unknown", f"{mend}, or to an ordered pd.Categorical"
+    return f"{name!r} holds labels, such as {listing(examples)}, {reason}. {mend}."
 
 
 def _number(value: float) -> Any:
     return int(value) if float(value).is_integer() else float(f"{value:.15g}")
-
-
-def _date(days: float) -> str:
-    return label(pd.Timestamp(round(days * 86_400_000), unit="ms"))
 
 
 def _level(levels: Sequence[str], place: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from dask.delayed import delayed
 from dask.sizeof import sizeof
 
 from .._blocks import Blocks, LocalBlocks
+from .._errors import QLSError
 from .._sums import add
 
 B = TypeVar("B")
@@ -57,17 +59,33 @@ def add_up(shares: list[Any]) -> Any:
     while len(shares) > 1:
         groups = [shares[start : start + _FAN_IN] for start in range(0, len(shares), _FAN_IN)]
         shares = each(lambda group: reduce(add, group), "add", groups)
-    return shares[0].compute()
+    return shares[0].compute(scheduler=_holder(shares))
 
 
 class DaskBlocks(Blocks[B]):
     """Each part is one partition's LocalBlocks."""
 
-    def __init__(self, parts: Sequence[Any]) -> None:
-        self.parts = persist(*parts)
+    def __init__(self, parts: Sequence[Any], client: Any = None) -> None:
+        self._parts = persist(*parts, scheduler=client)
+        self._client = _holder(self._parts)
+
+    @property
+    def parts(self) -> Sequence[Any]:
+        if self._client is not None and self._client.status != "running":
+            raise QLSError(
+                "The Dask client that holds this fit's blocks is closed. Keep it open while you use the fit, or "
+                "fit again with fit.update()."
+            )
+        return self._parts
 
     def sum(self, function: Callable[[B], T]) -> T:
         return add_up(each(lambda part: part.sum(function), "sum", self.parts))
 
     def map(self, function: Callable[[B], T]) -> DaskBlocks[T]:
-        return DaskBlocks(each(lambda part: part.map(function), "map", self.parts))
+        return DaskBlocks(each(lambda part: part.map(function), "map", self.parts), self._client)
+
+
+def _holder(parts: Sequence[Any]) -> Any:
+    """Return the distributed client on whose workers the parts are, if they are not in this process."""
+    futures = sys.modules["distributed"].futures_of(parts[0]) if "distributed" in sys.modules else []
+    return futures[0].client if futures else None

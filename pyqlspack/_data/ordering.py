@@ -8,27 +8,30 @@ import numpy as np
 import pandas as pd
 
 from .._clusters import Clusters
+from .._columns.ids import Ids
 from .._types import Array
 
 
-def number_clusters(ids: Sequence[pd.Series], rows: Array | slice) -> tuple[Array, Array]:
+def number_clusters(ids: Sequence[Ids], rows: Array | slice) -> tuple[Array, Array]:
     """Return each row's cluster, numbered in order of first appearance, and the clusters' labels."""
-    columns = [column.iloc[rows] for column in ids]
-    if len(columns) > 1:
-        codes = np.zeros(len(columns[0]), dtype=np.intp)
-        for column in columns:
-            own, distinct = pd.factorize(column)
-            codes = pd.factorize(codes * len(distinct) + own)[0]
-        examples = np.empty(codes.max() + 1, dtype=np.intp)
-        examples[codes] = np.arange(len(codes))
-        return codes, pd.MultiIndex.from_arrays([column.iloc[examples] for column in columns]).to_numpy()
-    if isinstance(ids[0].dtype, np.dtype) and ids[0].dtype.kind in "iuf":
-        values = np.asarray(columns[0])
-        if (values[1:] >= values[:-1]).all():
-            starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-            return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values))), values[starts]
-    codes, distinct = pd.factorize(columns[0])
-    return codes, distinct.to_numpy(dtype=object if ids[0].dtype.kind in "Mm" else None)
+    keys = [each.keys[rows] for each in ids]
+    if len(keys) == 1:
+        codes, distinct = _number(keys[0])
+        return codes, ids[0].labels_of(distinct)
+    codes = np.zeros(len(keys[0]), dtype=np.intp)
+    for own, distinct in map(_number, keys):
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    examples = np.empty(codes.max() + 1, dtype=np.intp)
+    examples[codes] = np.arange(len(codes))
+    labels = [each.labels_of(own[examples]) for each, own in zip(ids, keys)]
+    return codes, pd.MultiIndex.from_arrays(labels).to_numpy()
+
+
+def _number(keys: Array) -> tuple[Array, Array]:
+    if not (keys[1:] >= keys[:-1]).all():
+        return pd.factorize(keys)
+    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys))), keys[starts]
 
 
 def arrange(codes: Array, labels: Array, coordinates: Array) -> tuple[Clusters, Array | None]:

@@ -13,27 +13,32 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks, LocalBlocks
-from .._columns.blame import unknown_column
-from .._columns.frames import is_dask, with_index_columns
-from .._errors import QLSError
+from .._columns.categories import find_categories, set_categories
+from .._columns.frames import Frame, as_frame, is_dask
+from .._columns.ids import Ids, doubt_lookalike_ids, read_ids
+from .._columns.labels import label
+from .._columns.lookalikes import find_lookalikes, lookalike_keys
+from .._errors import DataWarning, QLSError
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._formula.design import Design
 from .._formula.evaluator import Evaluator
 from .._formula.memory import Unlearnt
-from .._formula.tree import Name, Node
+from .._formula.tree import Name
 from .._progress import progress
 from .._sums import First
 from .._types import Array
 from .dask_blocks import DaskBlocks, Task, add_up, each
-from .model_frame import ModelFrame
-from .request import Request
+from .model_frame import Description, ModelFrame
+from .request import Request, column_names
 from .source import RowFunction, Source
+from .variables import evaluate_ids
 
 T = TypeVar("T")
 
 # Holds a row's partition in its high bits and its place there in its low bits, so that order survives a shuffle.
 _PLACE = "pyqlspack place"
+_KEY = "pyqlspack key"
 _ROW_BITS = 36
 
 
@@ -41,54 +46,66 @@ class PartitionedSource(Source):
     in_memory = False
 
     def __init__(self, request: Request, data: Any) -> None:
-        self.request, data = _attach_vectors(request, data)
-        available = [name for name in (*data.columns, data.index.name) if isinstance(name, str)]
-        self._wanted = self.request.columns(available)
-        self._data = data[[name for name in self._wanted if name in data.columns]]
-        self._is_indexed_by_id = self.request.ids == (data.index.name,) and data.index.name not in data.columns
-        _check_names(self.request, self._wanted, available, data._meta)
-        self.state = {}
-        self._learn()
+        data = _attach_vectors(request, data)
+        # The vectors are columns now, and must not travel to the workers with the request.
+        self.request, self.state = replace(request, vectors={}), {}
+        _check_names(self.request, as_frame(data._meta), column_names(data)[0])
+        wanted = self.request.columns(column_names(data)[1])
+        self._data = _with_common_categories(data[[name for name in data.columns if str(name) in wanted]])
+        self._index_names = [name for name in wanted if name not in map(str, data.columns)]
+        description = self._learn()
+        self.description = replace(description, notices=description.notices + self._doubt_ids())
 
-    def _learn(self) -> None:
+    def _learn(self) -> Description:
         """Evaluate the partitions again and again, adding up what each lacked, until none lacks anything."""
-        parts = self._data.to_delayed()
-        with progress("reading", unit="pass") as bar:
+        parts = partitions(self._data)
+        with progress("reading", unit="pass") as tick:
             while True:
-                found = add_up(each(partial(_shares, self.request, self._wanted, dict(self.state)), "learn", parts))
+                found = add_up(each(partial(_shares, self.request, dict(self.state)), "learn", parts))
                 if found is None:
                     raise QLSError("No rows are left to fit: the data have none.")
                 shares, described = found
                 if not shares:
-                    self.description = described.value
-                    return
+                    return described.value
                 self.state.update(shares)
-                bar.update()
+                tick()
+
+    def _doubt_ids(self) -> list[DataWarning]:
+        """Look for ids that look alike on the workers, since all the ids may not fit here."""
+        columns = as_frame(self._data._meta)
+        named = [node.name for node in self.request.ids if isinstance(node, Name)]
+        if len(named) == len(self.request.ids) and all(read_ids(columns.read(name)).labels is None for name in named):
+            return []
+        labels = each(partial(_id_labels, self.request, self.state), "labels", partitions(self._data))
+        table = dd.from_delayed(labels, meta=_id_labels(self.request, self.state, pd.DataFrame()), verify_meta=False)
+        found = add_up(each(_find_lookalikes, "lookalikes", partitions(table.shuffle(on=_KEY, ignore_index=True))))
+        return [notice for name in sorted(found) for notice in doubt_lookalike_ids(name, min(found[name]))]
 
     def _has_whole_clusters(self) -> bool:
-        """Say whether no cluster spans partitions: the index's divisions tell, or else the ranges of the ids."""
-        if self._data.npartitions == 1 or (self._is_indexed_by_id and self._data.known_divisions):
+        """Say whether the partitions hold separate ranges of the ids. Known divisions do not tell: they may meet."""
+        if self._data.npartitions == 1:
             return True
-        name = self.request.ids[0]
-        ranges = add_up(each(partial(_id_range, name), "ranges", self._data.to_delayed()))
+        ranges = add_up(each(partial(_id_range, self.request, self.state), "ranges", partitions(self._data)))
         try:
             return None not in ranges and all(a[1] < b[0] for a, b in pairwise(sorted(ranges)))
         except TypeError:
             return False
 
     def blocks(self, basis: Basis) -> DaskBlocks[Block]:
-        number = Task(partial(_number_rows, self._wanted))
+        number = Task(partial(_number_rows, self._index_names))
         numbered = self._data.map_partitions(_with_partition_number, number, meta=number(self._data._meta, 0))
         if not self._has_whole_clusters():
-            numbered = numbered.shuffle(on=list(self.request.ids), ignore_index=True)
+            meta = numbered._meta.assign(**{_KEY: np.empty(0, dtype=np.uint64)})
+            keyed = numbered.map_partitions(Task(partial(_key_rows, self.request, self.state)), meta=meta)
+            numbered = keyed.shuffle(on=_KEY, ignore_index=True)
         build = partial(_build, self.request, self.state, self.description.design, basis)
-        return DaskBlocks(each(build, "blocks", numbered.to_delayed()))
+        return DaskBlocks(each(build, "blocks", partitions(numbered)))
 
     def by_row(self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str]) -> Any:
-        request, wanted, state, design = self.request, self._wanted, self.state, self.description.design
+        request, state, design = self.request, self.state, self.description.design
 
         def compute(frame: pd.DataFrame) -> pd.DataFrame:
-            rows = _evaluate(request, with_index_columns(frame, wanted), state)
+            rows = _evaluate(request, frame, state)
             if rows is None or not rows.n_rows:
                 return pd.DataFrame(index=frame.index[:0], columns=names, dtype=float)
             with np.errstate(all="ignore"):
@@ -99,46 +116,44 @@ class PartitionedSource(Source):
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         if not is_dask(right) or left.npartitions != right.npartitions:
             return None
-        return add_up(each(function, "paired", left.to_delayed(), right.to_delayed()))
+        return add_up(each(function, "paired", partitions(left), partitions(right)))
 
     def row_labels(self, places: Array) -> Any:
         return [(int(place) >> _ROW_BITS, int(place) % 2**_ROW_BITS) for place in places]
+
+
+def partitions(data: Any) -> list[Any]:
+    """Return the frame's own partitions, reading only its own columns. Dask's full optimiser would fuse some."""
+    return data.simplify().to_delayed(optimize_graph=False)
 
 
 def map_rows(data: Any, function: Any, names: Sequence[str]) -> Any:
     """Map a function that returns the named float columns on its partition's index."""
     meta = pd.DataFrame(index=data._meta.index, columns=names, dtype=float)
     divisions = data.divisions if data.known_divisions else None
-    return dd.from_delayed(each(function, "rows", data.to_delayed()), meta=meta, divisions=divisions, verify_meta=False)
+    return dd.from_delayed(each(function, "rows", partitions(data)), meta=meta, divisions=divisions, verify_meta=False)
 
 
-def _attach_vectors(request: Request, data: Any) -> tuple[Request, Any]:
+def _attach_vectors(request: Request, data: Any) -> Any:
     """Make each Dask Series among the arguments a column."""
-
-    def attach(argument: str, given: Any, as_node: bool = False) -> Any:
-        nonlocal data
-        if given is None or isinstance(given, str | Node):
-            return given
+    for name, given in request.vectors.items():
         if not is_dask(given):
-            raise QLSError(f"With a Dask frame, {argument} must be a column's name or a Dask Series from that frame.")
-        data = data.assign(**{f"({argument})": given})
-        return Name(f"({argument})") if as_node else f"({argument})"
-
-    ids = tuple(attach(f"id{k or ''}", given) for k, given in enumerate(request.ids))
-    time = attach("time", request.time)
-    axes = tuple((time if given is request.time else given, need) for given, need in request.axes)
-    extras = {name: attach(name, given, as_node=True) for name, given in request.extras.items()}
-    return replace(request, ids=ids, time=time, axes=axes, extras=extras), data
+            raise QLSError(f"With a Dask frame, {name[:-1]} must be a column's name or a Dask Series from that frame.")
+    return data.assign(**request.vectors) if request.vectors else data
 
 
-def _check_names(request: Request, wanted: list[str], available: list[str], empty: pd.DataFrame) -> None:
+def _with_common_categories(data: Any) -> Any:
+    if not find_categories(data._meta):
+        return data
+    unify = Task(partial(set_categories, add_up(each(find_categories, "categories", partitions(data)))))
+    return data.map_partitions(unify, meta=unify(data._meta))
+
+
+def _check_names(request: Request, empty: Frame, names: list[str]) -> None:
     """Refuse unknown columns here, where all the columns are there to suggest from."""
-    nodes = [request.terms.response, *request.terms.variables, *request.extras.values()]
-    evaluator = Evaluator(with_index_columns(empty, wanted), request.environment, {}, is_part=True)
-    for name in wanted:
-        if name not in available:
-            raise QLSError(str(unknown_column(name, available)))
-    for node in nodes:
+    own = replace(empty, names=[name for name in names if name not in request.vectors])
+    evaluator = Evaluator(own, request.environment, {}, is_part=True)
+    for node in request.nodes:
         try:
             evaluator.variable(node)
         except Unlearnt:
@@ -150,22 +165,43 @@ def _check_names(request: Request, wanted: list[str], available: list[str], empt
 
 
 def _evaluate(request: Request, frame: pd.DataFrame, state: dict[Hashable, Any]) -> ModelFrame | None:
-    return ModelFrame(request, frame, dict(state), is_part=True) if len(frame) else None
+    return ModelFrame(request, as_frame(frame), dict(state), is_part=True) if len(frame) else None
 
 
-def _shares(request: Request, wanted: list[str], state: dict[Hashable, Any], frame: pd.DataFrame) -> Any:
+def _shares(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> Any:
     try:
-        rows = _evaluate(request, with_index_columns(frame, wanted), state)
+        rows = _evaluate(request, frame, state)
         return None if rows is None else ({}, First(rows.describe()))
     except Unlearnt as unlearnt:
         return unlearnt.shares, None
 
 
-def _id_range(name: str, frame: pd.DataFrame) -> list[Any]:
-    ids = with_index_columns(frame, [name])[name].dropna()
+def _ids(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Ids]:
+    return evaluate_ids(request, Evaluator(as_frame(frame), request.environment, dict(state), is_part=True))
+
+
+def _id_labels(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:
+    rows = _evaluate(request, frame, state)
+    found = [(name, each) for name, labels in (rows.id_labels() if rows else {}).items() for each in labels]
+    texts = [each if isinstance(each, str) else label(each) for _, each in found]
+    table = pd.DataFrame(
+        {"name": [name for name, _ in found], "label": texts, _KEY: lookalike_keys(texts)}, dtype="string"
+    )
+    return table.assign(is_text=np.array([isinstance(each, str) for _, each in found], dtype=bool))
+
+
+def _find_lookalikes(table: pd.DataFrame) -> dict[str, list[list[str]]]:
+    groups = table.drop_duplicates().groupby("name")["label"]
+    return {name: [alike] for name, labels in groups if (alike := find_lookalikes(labels.tolist()))}
+
+
+def _id_range(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Any]:
+    ids = _ids(request, state, frame)[0] if len(frame) else None
+    if ids is None or ids.absent.all():
+        return []
+    values = ids.keys[~ids.absent] if ids.labels is None else ids.in_rows(~ids.absent)
     try:
-        ids = ids.astype(ids.cat.categories.dtype) if isinstance(ids.dtype, pd.CategoricalDtype) else ids
-        return [(ids.min(), ids.max())] if len(ids) else []
+        return [(values.min(), values.max())]
     except TypeError:
         return [None]
 
@@ -174,9 +210,18 @@ def _with_partition_number(frame: pd.DataFrame, function: Task, partition_info: 
     return function(frame, partition_info["number"] if partition_info else 0)
 
 
-def _number_rows(wanted: list[str], frame: pd.DataFrame, partition: int) -> pd.DataFrame:
+def _number_rows(index_names: list[str], frame: pd.DataFrame, partition: int) -> pd.DataFrame:
     places = (partition << _ROW_BITS) + np.arange(len(frame), dtype=np.int64)
-    return with_index_columns(frame, wanted).assign(**{_PLACE: places}).reset_index(drop=True)
+    levels = {name: as_frame(frame).vectors[name]() for name in index_names}
+    return frame.rename(columns=str).reset_index(drop=True).assign(**levels, **{_PLACE: places})
+
+
+def _key_rows(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows of a cluster one key, by which a shuffle brings them together."""
+    keys = np.zeros(len(frame), dtype=np.uint64)
+    for ids in _ids(request, state, frame) if len(frame) else ():
+        keys = keys * np.uint64(31) + ids.hashes()
+    return frame.assign(**{_KEY: keys})
 
 
 def _build(

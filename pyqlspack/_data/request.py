@@ -2,78 +2,125 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NamedTuple
 
+from .._columns.frames import as_frame, is_dask
 from .._correlation.protocols.survey import Need
 from .._errors import QLSError
 from .._families.family import Family
 from .._formula.environment import Environment, columns_named
 from .._formula.syntax import parse
 from .._formula.terms import Terms, read_terms
-from .._formula.tree import Name, Node
+from .._formula.tree import Attached, Name, Node
 from .._options import Options
+
+
+class Ordering(NamedTuple):
+    """A column that orders the rows. `is_matched` says that its values are matched across clusters."""
+
+    node: Node
+    need: Need
+    is_matched: bool
 
 
 @dataclass(frozen=True)
 class Request:
-    """Each of `ids` and `axes` is a column's name or a vector. `extras` may also hold parsed expressions."""
+    """Every part is an expression. `vectors` holds the arguments that were not, under the names that stand for them."""
 
     terms: Terms
     environment: Environment
     family: Family
-    ids: tuple[Any, ...]
-    time: Any
-    axes: tuple[tuple[Any, Need], ...]
-    extras: Mapping[str, Any]
+    ids: tuple[Node, ...]
+    time: Node | None
+    axes: tuple[Ordering, ...]
+    extras: Mapping[str, Node]
+    vectors: Mapping[str, Any]
     omits_missing: bool
 
     @property
     def used_variables(self) -> list[int]:
         return sorted({variable for term in self.terms.terms for variable in term})
 
-    def columns(self, available: list[str]) -> list[str]:
+    @property
+    def nodes(self) -> list[Node]:
+        """Every expression that the fit evaluates."""
+        times = [axis.node for axis in self.axes] + ([self.time] if self.time else [])
+        return [self.terms.response, *self.terms.variables, *self.extras.values(), *self.ids, *times]
+
+    def columns(self, available: Collection[str]) -> list[str]:
         """List the columns that the fit reads."""
-        nodes = [self.terms.response, *self.terms.variables, *self.extras.values()]
-        named = [name for node in nodes if isinstance(node, Node) for name in columns_named(node, available)]
-        given = [*self.ids, self.time, *(column for column, _ in self.axes)]
-        return list(dict.fromkeys(named + [name for name in given if isinstance(name, str)]))
+        return list(dict.fromkeys(name for node in self.nodes for name in columns_named(node, available)))
+
+
+class _Parts:
+    """Turns arguments into expressions, and keeps the vectors among them."""
+
+    def __init__(self, columns: Collection[str]) -> None:
+        self.columns = columns
+        self.vectors: dict[str, Any] = {}
+
+    def read(self, argument: str, given: Any) -> Node:
+        if isinstance(given, str):
+            return self._read_text(given)
+        if isinstance(given, Integral) and str(given) in self.columns:
+            return Name(str(given))
+        self.vectors[f"{argument}="] = given
+        return Attached(f"{argument}=")
+
+    def _read_text(self, given: str) -> Node:
+        try:
+            return Name(given) if given in self.columns else parse(given)
+        except QLSError:
+            if re.search("[<>=]", given):
+                raise
+            return Name(given)
+
+    def read_ids(self, given: Any) -> tuple[Node, ...]:
+        if given is None:
+            raise QLSError('id is needed: name the column that says which cluster each row is in, as in id="subject".')
+        if getattr(given, "ndim", 1) == 2 and hasattr(given, "columns"):
+            several = [given[name] for name in given.columns]
+        else:
+            several = given if self._are_names(given) else [given]
+        return tuple(self.read(f"id[{k}]" if k else "id", each) for k, each in enumerate(several))
+
+    def _are_names(self, given: Any) -> bool:
+        if not (isinstance(given, list | tuple) and 0 < len(given) <= 8 and all(isinstance(n, str) for n in given)):
+            return False
+        return len(set(given)) == len(given) or set(given) <= set(self.columns)
+
+
+def column_names(data: Any) -> tuple[list[str], list[str]]:
+    """Return the columns proper, and those with the index's named levels."""
+    frame = as_frame(data._meta) if is_dask(data) else data
+    return frame.names, list(frame.vectors)
 
 
 def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
-    columns, structure, time = list(options.data.columns), options.correlation, options.time
-    terms = read_terms(options.formula, columns)
+    columns, available = column_names(options.data)
+    terms, parts, structure = read_terms(options.formula, columns), _Parts(available), options.correlation
     given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
-    extras = {name: _as_expression(value, columns) for name, value in given.items() if value is not None}
-    nodes = [terms.response, *terms.variables, *(each for each in extras.values() if isinstance(each, Node))]
-    return Request(
+    time = None if options.time is None else parts.read("time", options.time)
+    needs: dict[Node, Need] = {Name(column): need for column, need in structure._columns().items()}
+    axes = needs or ({} if time is None else {time: structure._need})
+    request = Request(
         terms,
-        Environment(nodes, namespace, columns),
+        Environment((), {}, ()),
         options.family,
-        ids=_id_columns(options.id, columns),
+        ids=parts.read_ids(options.id),
         time=time,
-        axes=tuple(structure._columns().items()) or (() if time is None else ((time, structure._need),)),
-        extras=extras,
+        axes=tuple(Ordering(node, need, structure._matches_times) for node, need in axes.items()),
+        extras={name: parts.read(name, value) for name, value in given.items() if value is not None},
+        vectors=parts.vectors,
         omits_missing=options.na_action == "omit",
     )
+    return replace(request, environment=Environment(request.nodes, namespace, available))
 
 
-def _as_expression(given: Any, columns: list[str]) -> Any:
-    if not isinstance(given, str):
-        return given
-    try:
-        return Name(given) if given in columns else parse(given)
-    except QLSError:
-        return Name(given)
-
-
-def _id_columns(given: Any, columns: list[str]) -> tuple[Any, ...]:
-    if given is None:
-        raise QLSError('id is needed: name the column that says which cluster each row is in, as in id="subject".')
-    if isinstance(given, list | tuple) and 0 < len(given) <= 8 and all(isinstance(name, str) for name in given):
-        is_vector = len(set(given)) < len(given) and not set(given) <= set(columns)
-        return (given,) if is_vector else tuple(given)
-    if getattr(given, "ndim", 1) == 2 and hasattr(given, "columns"):
-        return tuple(given[name] for name in given.columns)
-    return (given,)
+def title(node: Node) -> str:
+    """Name a column as the user did, and a vector by its argument."""
+    return node.name.removesuffix("=" * isinstance(node, Attached)) if isinstance(node, Name) else str(node)

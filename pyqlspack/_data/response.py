@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._columns.values import Factor, Matrix, Value, numbers
+from .._columns.values import MOST_LEVELS, Factor, Matrix, Value, numbers
 from .._errors import QLSError, listing
 from .._families.family import Family
-from .._formula.memory import Memory
+from .._formula.memory import Levels, Memory
 from .._formula.tree import Node
 from .._types import Array
 
@@ -30,7 +30,9 @@ def count_trials(value: Value, family: Family) -> Array | None:
 def read_response(node: Node, value: Value, family: Family, rows: Any, memory: Memory) -> Response:
     """Read all rows, checking the `rows` that will be used."""
     if isinstance(value, Factor):
-        return _read_labels(node, value, family, memory.levels(value, rows))
+        found = memory.total("levels", lambda: Levels(value, rows))
+        levels = found.unsorted(keep_unused=False)[: MOST_LEVELS + 1]
+        return _read_labels(node, value, family, levels if len(levels) > MOST_LEVELS else found.in_order(False))
     trials = count_trials(value, family)
     if trials is not None:
         if (value.values[:, rows] < 0).any():
@@ -53,7 +55,7 @@ def read_response(node: Node, value: Value, family: Family, rows: Any, memory: M
 
 def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -> Response:
     if not family.counts_successes:
-        odd = [level for level in levels if not level.lstrip("-").replace(".", "", 1).isdigit()]
+        odd = [level for level in levels[:MOST_LEVELS] if not level.lstrip("-").replace(".", "", 1).isdigit()]
         raise QLSError(
             f"The response {node} is text or a factor, with values such as {listing((odd or levels)[:3])}. "
             "Convert it with pd.to_numeric, or read the file with decimal= or na_values=. "

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from .._columns.values import Factor, Logical, Matrix, Value, missing, numbers
+from .._columns.ids import Ids
+from .._columns.values import Factor, Matrix, Value, infinite, is_complete, missing, numbers
 from .._errors import DataWarning, QLSError, count, listing
 from .._types import Array
 
@@ -59,28 +59,28 @@ def read_subset(value: Value | None, rows: int) -> Array:
 
 
 def screen(
-    values: Mapping[str, Value | pd.Series], chosen: Array, weights: Array | None, sources: Callable[[str], Any]
+    values: Mapping[str, Value], chosen: Array, weights: Array | None, sources: Callable[[str], Array]
 ) -> tuple[Array, Account]:
     """Mask the rows by position. `sources(name)` marks the rows in which a variable's own columns are missing."""
-    complete, gaps, undefined, doubtful = chosen.copy(), {}, {}, []
-    for name, value in values.items():
-        floats = value.values if isinstance(value, Logical | Matrix) else value
-        if isinstance(floats, np.ndarray):
-            if floats.dtype.kind != "f" or np.isfinite(floats).all():
-                continue
-            doubtful.append((name, floats))
-        absent = (value.isna().to_numpy() if isinstance(value, pd.Series) else missing(value)) & chosen
+    doubtful = {name: value for name, value in values.items() if isinstance(value, Ids) or not is_complete(value)}
+    complete, gaps, undefined = chosen.copy(), {}, {}
+    for name, value in doubtful.items():
+        absent = (value.absent if isinstance(value, Ids) else missing(value)) & chosen
         if absent.any():
             complete &= ~absent
             gaps[name] = int(absent.sum())
             if (made := int((absent & ~sources(name)).sum())) > 0:
                 undefined[name] = made
     used = complete if weights is None else complete & (weights != 0)
-    for name, floats in doubtful:
-        if np.isinf(floats[..., used]).any():
+    _refuse_infinite({name: value for name, value in doubtful.items() if not isinstance(value, Ids)}, used)
+    given, inside, whole, left = len(chosen), *(int(np.count_nonzero(mask)) for mask in (chosen, complete, used))
+    return used, Account(given, given - inside, inside - whole, whole - left, gaps, undefined)
+
+
+def _refuse_infinite(values: Mapping[str, Value], used: Array) -> None:
+    for name, value in values.items():
+        if (rows := infinite(value)) is not None and (rows & used).any():
             raise QLSError(
                 f"{name} has infinite values, as from log(0) or a division by 0. "
                 "Use another transformation, or leave out those rows with subset=."
             )
-    given, inside, whole, left = len(chosen), *(int(np.count_nonzero(mask)) for mask in (chosen, complete, used))
-    return used, Account(given, given - inside, inside - whole, whole - left, gaps, undefined)

@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks, LocalBlocks
-from .._columns.frames import check_alignment, with_index_columns
+from .._columns.frames import Frame
+from .._columns.ids import doubt_lookalike_ids
+from .._columns.lookalikes import find_lookalikes
+from .._errors import DataWarning
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._types import Array
@@ -54,13 +57,15 @@ class Source(ABC):
 class MemorySource(Source):
     in_memory = True
 
-    def __init__(self, request: Request, frame: pd.DataFrame) -> None:
-        self.request, self.state, self.index = request, {}, frame.index
-        frame = with_index_columns(frame, request.columns([*frame.columns, *filter(None, frame.index.names)]))
+    def __init__(self, request: Request, frame: Frame) -> None:
+        for name, vector in request.vectors.items():
+            frame = frame.attach(name, name.removesuffix("="), vector)
+        self.request, self.state, self.frame, self.index = request, {}, frame, frame.index
         self._rows: ModelFrame | None = ModelFrame(request, frame, self.state, is_part=False)
         description = self._rows.describe()
-        vectors = [*(("id", given) for given in request.ids), ("time", request.time), *request.extras.items()]
-        doubts = [notice for name, given in vectors for notice in check_alignment(name, given, frame)]
+        doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
+        for name, labels in self._rows.id_labels().items():
+            doubts += doubt_lookalike_ids(name, find_lookalikes(labels))
         self.description = replace(description, notices=description.notices + doubts)
 
     def blocks(self, basis: Basis) -> LocalBlocks[Block]:
@@ -85,3 +90,15 @@ class MemorySource(Source):
 
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         return function(left, right) if isinstance(right, pd.DataFrame) else None
+
+
+def _doubt_alignment(name: str) -> DataWarning:
+    if name.endswith("="):
+        return DataWarning(
+            f"{name[:-1]} has the data's index in another order, and is matched to the rows by position. "
+            "Give a column's name, or .to_numpy() if that is meant."
+        )
+    return DataWarning(
+        f"The column {name} has another index than the dict's first Series, and is matched to the rows by position. "
+        "Give pd.DataFrame(data) to match by index, or .to_numpy() if that is meant."
+    )

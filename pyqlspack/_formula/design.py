@@ -14,12 +14,12 @@ from formulaic.parser.types import Factor as Symbol
 from formulaic.parser.types import Term
 
 from .._columns.blame import blaming
-from .._columns.values import Value, take
+from .._columns.text_checks import check_categories, check_levels, check_text
+from .._columns.values import MOST_LEVELS, Value, take
 from .._errors import DataWarning, QLSError, listing
 from .._types import Array
 from .coding import Coding, Kind, choose_contrasts, code_variable
 from .terms import MOST_COLUMNS, Terms
-from .text_checks import check_text
 from .tree import Name
 
 # Entries materialised at once: enough to hide formulaic's cost per call, and little beside the whole.
@@ -72,9 +72,14 @@ class Design:
     def _read_levels(self, variable: int, kind: Kind) -> list[str] | None:
         if kind.levels is None:
             return None
-        node, levels = self.terms.variables[variable], kind.levels.in_order(keep_unused=False)
-        if kind.levels.sorting == "text" and (isinstance(node, Name) or str(node).startswith("Q(")):
-            self.notices += check_text(str(node), levels)
+        node, found = self.terms.variables[variable], kind.levels
+        is_bare = isinstance(node, Name) or str(node).startswith("Q(")
+        if is_bare and found.sorting == "text":
+            self.notices += check_text(str(node), sorted(found.unsorted(keep_unused=False)[:MOST_LEVELS]))
+        with blaming(node):
+            levels = found.in_order(keep_unused=False)
+        if is_bare and found.sorting is None:
+            self.notices += check_categories(str(node), found.labels) + check_levels(str(node), levels)
         if len(levels) < 2:
             raise QLSError(f"{node} has only the level {listing(levels)} in the rows used. Remove it from the formula.")
         return levels

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import builtins
-import copy
 import importlib
 import pickle
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import TRANSFORMS
 
+from .._columns.series import snapshot
 from .._errors import QLSError
 from .functions import FUNCTIONS
 from .tree import Call, Constant, Name, Node
@@ -81,8 +81,7 @@ class Environment:
             for name in {each.name for each in node.walk() if isinstance(each, Name)}:
                 for stem in stems(name):
                     if stem in namespace and (stem not in columns or (stem in called and callable(namespace[stem]))):
-                        value = namespace[stem]
-                        self.variables[stem] = copy.copy(value) if isinstance(value, np.ndarray | list) else value
+                        self.variables[stem] = snapshot(namespace[stem])
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables or name in _DEFAULTS

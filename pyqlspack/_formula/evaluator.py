@@ -12,19 +12,23 @@ import numpy as np
 import pandas as pd
 
 from .._columns.blame import UnknownName, blaming, unknown_column
-from .._columns.frames import column_of
-from .._columns.reading import from_python, plain, read_column, to_python
-from .._columns.values import Value, factor_of, length
+from .._columns.frames import Frame
+from .._columns.python import from_python, to_python
+from .._columns.reading import Column
+from .._columns.series import widened
+from .._columns.values import Dates, Value, is_text, length, numbers
 from .._errors import QLSError, suggest
 from .contrasts import KINDS
 from .environment import Environment, hides_builtin, stems
-from .foreign import call_foreign
+from .foreign import Foreign, call_foreign
 from .functions import FUNCTIONS, summaries
 from .memory import Memory
 from .operators import binary, matrix_column, unary
+from .sightings import Sightings
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 
-_MAKE_FACTORS = ("factor", "as.factor", "ordered", "as.ordered", "C", "as.character")
+_KEEP_DATES = ("c", "max", "mean", "median", "min", "pmax", "pmin", "quantile", "range")
+_COUNT_LEVELS = ("as.numeric", "as.double", "as.integer")
 
 
 @cache
@@ -37,7 +41,7 @@ class Evaluator:
 
     def __init__(
         self,
-        frame: pd.DataFrame,
+        frame: Frame,
         environment: Environment,
         state: dict[Hashable, Any],
         *,
@@ -46,7 +50,14 @@ class Evaluator:
     ) -> None:
         self.frame, self.environment, self.state = frame, environment, state
         self.is_part, self.is_new = is_part, is_new
-        self._columns: dict[str, Value] = {}
+        self.sightings = Sightings.none()
+        self._columns: dict[str, Column] = {}
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            self._columns[name] = self.frame.read(name)
+            self.sightings.see_column(name, self._columns[name])
+        return self._columns[name]
 
     def memory(self, owner: object) -> Memory:
         return Memory(self.state, str(owner), self.is_part)
@@ -56,7 +67,7 @@ class Evaluator:
         with blaming(node):
             value = self._evaluate(node)
         if length(value) is None and isinstance(node, Name):
-            raise QLSError(str(unknown_column(node.name, self.frame.columns)))
+            raise QLSError(str(unknown_column(node.name, self.frame.names)))
         if length(value) != len(self.frame):
             raise QLSError(
                 f"{node} has length {length(value) or 1:,}, but the data have {len(self.frame):,} rows. "
@@ -72,17 +83,18 @@ class Evaluator:
                 return self._evaluate(inner)
             case Unary(sign, operand):
                 return _unwrap(unary(sign, self._evaluate(operand)))
+            case Chain(first, (("==" | "!=" | "%in%" as sign, second),)):
+                return self._match(sign, first, second)
             case Chain(first, rest):
                 start = self._evaluate(first)
                 return reduce(lambda left, step: _unwrap(binary(step[0], left, self._evaluate(step[1]))), rest, start)
             case Items(items):
                 return from_python([self._python(item) for item in items])
-            case Name(name) | Call(Name("Q"), ((_, Constant(str(name))),)) if name in self.frame.columns:
-                if name not in self._columns:
-                    self._columns[name] = read_column(column_of(self.frame, name))
-                return self._columns[name]
+            case Name(name) | Call(Name("Q"), ((_, Constant(str(name))),)) if name in self.frame:
+                self.sightings.see_values(name, self.column(name), self.is_part)
+                return self.column(name).value
             case Call(Name("Q"), ((_, Constant(name)),)):
-                raise unknown_column(name, self.frame.columns)
+                raise unknown_column(name, self.frame.names)
             case Call():
                 return _unwrap(self._call(node))
             case Subscript(owner, index, True):
@@ -91,6 +103,14 @@ class Evaluator:
         if (length(value) or 0) > 1 and not self._varies(node):
             self._check_outside_vector(node, length(value))
         return value
+
+    def _match(self, sign: str, first: Node, second: Node) -> Value:
+        left, right = self._evaluate(first), self._evaluate(second)
+        if self._varies(first) != self._varies(second) and (
+            sign == "%in%" or 1 in (length(left) or 1, length(right) or 1)
+        ):
+            self.sightings.see_comparison(*((first, left, right) if self._varies(first) else (second, right, left)))
+        return _unwrap(binary(sign, left, right))
 
     def _check_outside_vector(self, node: Node, size: int | None) -> None:
         """A caller's vector with a value for each training row says nothing of other rows."""
@@ -122,8 +142,8 @@ class Evaluator:
 
     def _look_up(self, name: str) -> Any:
         for stem in stems(name):
-            if stem in self.frame.columns:
-                found = plain(column_of(self.frame, stem)).reset_index(drop=True).copy()
+            if stem in self.frame:
+                found = self._hand_over(stem)
             elif stem == name and self._is_builtin(name, as_value=True):
                 return FUNCTIONS[name]
             elif stem in self.environment:
@@ -134,13 +154,19 @@ class Evaluator:
                 return found if stem == name else attrgetter(name[len(stem) + 1 :])(found)
             except AttributeError:
                 break
-        raise unknown_column(name, self.frame.columns)
+        raise unknown_column(name, self.frame.names)
+
+    def _hand_over(self, name: str) -> pd.Series:
+        column = self.column(name)
+        if isinstance(column.series.dtype, pd.StringDtype):
+            self.sightings.see_values(name, column, self.is_part)
+        return widened(column.series)
 
     def _varies(self, node: Node) -> bool:
         """Say whether an expression has a value for each row of the frame, as opposed to one for them all."""
         match node:
             case Name(name):
-                return any(stem in self.frame.columns for stem in stems(name))
+                return any(stem in self.frame for stem in stems(name))
             case Call() if node.name == "Q" or node.name in summaries.FUNCTIONS:
                 return node.name == "Q"
             case Call(_, arguments) if node.name in FUNCTIONS:
@@ -176,7 +202,8 @@ class Evaluator:
             member = attrgetter(node.function.name)
             arguments.insert(0, (None, self._python(node.function.owner)))
             function = lambda column, *rest, **named: member(column)(*rest, **named)  # noqa: E731
-        return call_foreign(function, arguments, self.memory(node), len(self.frame), self.is_new)
+        called = Foreign(function, getattr(node.function, "name", "").rpartition(".")[2])
+        return call_foreign(called, arguments, self.memory(node), len(self.frame), self.is_new)
 
     def _call_builtin(self, name: str, node: Call) -> Value:
         arguments = [(key, self._argument(name, place, each)) for place, (key, each) in enumerate(node.arguments)]
@@ -184,6 +211,8 @@ class Evaluator:
             names = tuple(key or (each.name if isinstance(each, Name) else "") for key, each in node.arguments)
             return FUNCTIONS[name](*(value for _, value in arguments), names=names)
         named = {key.replace(".", "_"): value for key, value in arguments if key is not None}
+        if "memory" in named:
+            raise QLSError(f"{name}() has no argument memory.")
         if _keeps_state(name):
             is_part = self.is_part and any(self._varies(each) for _, each in node.arguments)
             named["memory"] = Memory(self.state, str(node), is_part)
@@ -192,17 +221,16 @@ class Evaluator:
             bound = inspect.signature(FUNCTIONS[name]).bind(*positional, **named)
         except TypeError as error:
             raise QLSError(f"{name}() is not offered with these arguments ({error}).") from None
-        return FUNCTIONS[name](*bound.args, **bound.kwargs)
+        if name in _COUNT_LEVELS and isinstance(node.arguments[0][1], Name):
+            self.sightings.see_counting(node.arguments[0][1], arguments[0][1])
+        value = FUNCTIONS[name](*bound.args, **bound.kwargs)
+        if name in _KEEP_DATES and positional and isinstance(positional[0], Dates) and not is_text(value):
+            return Dates(numbers(value), positional[0].zone)
+        return value
 
     def _argument(self, function: str, place: int, node: Node) -> Value:
-        if isinstance(node, Name):
-            if function == "C" and place == 1 and node.name in KINDS:
-                return f"contr.{node.name}"
-            if function in _MAKE_FACTORS and place == 0 and node.name in self.frame.columns:
-                column = plain(column_of(self.frame, node.name))
-                if column.dtype.kind == "M":  # Its levels are dates, not counts of days.
-                    return factor_of(column, "text")
-        return self._evaluate(node)
+        is_contrast = function == "C" and place == 1 and isinstance(node, Name) and node.name in KINDS
+        return f"contr.{node}" if is_contrast else self._evaluate(node)
 
 
 def _unwrap(value: Value) -> Value:

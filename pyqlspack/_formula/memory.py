@@ -12,12 +12,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._columns.collation import collation_key
-from .._columns.values import Factor
+from .._columns.values import MOST_LEVELS, Factor
 from .._errors import QLSError, listing, suggest
 
 T = TypeVar("T")
@@ -56,28 +58,39 @@ class Memory:
             raise QLSError(f"it needs the whole column at once, which a Dask frame cannot give exactly. {mend}")
         return self.total(name, compute)
 
-    def levels(self, factor: Factor, rows: Any = slice(None), keep_unused: bool = False) -> list[str]:
+    def levels(
+        self, factor: Factor, rows: Any = slice(None), keep_unused: bool = False, limit: int | None = MOST_LEVELS
+    ) -> list[str]:
         """Recall or learn a factor's levels, in R's order."""
-        return self.total("levels", lambda: Levels(factor, rows)).in_order(keep_unused)
+        return self.total("levels", lambda: Levels(factor, rows)).in_order(keep_unused, limit)
 
 
 class Levels:
     """A sum that keeps a factor's levels, and whether each is used."""
 
     def __init__(self, factor: Factor, rows: Any) -> None:
-        counts = np.bincount(factor.codes[rows].astype(np.intp) + 1, minlength=len(factor.levels) + 1)
-        self.used = dict(zip(factor.levels, counts[1:] > 0))
-        self.sorting = factor.sorting
+        self.labels, self.sorting = factor.levels, factor.sorting
+        self.used = np.bincount(factor.codes[rows].astype(np.intp) + 1, minlength=len(factor.levels) + 1)[1:] > 0
 
     def __add__(self, other: Levels) -> Levels:
-        total = Levels(Factor(np.empty(0), (), self.sorting if self.used else other.sorting), slice(None))
-        total.used = {level: self.used.get(level) or other.used.get(level, False) for level in self.used | other.used}
+        labels = tuple(dict.fromkeys(self.labels + other.labels))
+        total = Levels(Factor(np.empty(0), labels, self.sorting if self.labels else other.sorting), slice(None))
+        used = {*self.unsorted(keep_unused=False), *other.unsorted(keep_unused=False)}
+        total.used = np.array([level in used for level in labels], dtype=bool)
         return total
 
-    def in_order(self, keep_unused: bool) -> list[str]:
-        levels = [level for level, used in self.used.items() if used or keep_unused]
+    def unsorted(self, keep_unused: bool) -> list[str]:
+        return list(self.labels if keep_unused else compress(self.labels, self.used.tolist()))
+
+    def in_order(self, keep_unused: bool, limit: int | None = MOST_LEVELS) -> list[str]:
+        levels = self.unsorted(keep_unused)
+        if limit is not None and len(levels) > limit:
+            raise QLSError(
+                f"{len(levels):,} distinct values, such as {listing(levels[:3])}, are too many for a factor. "
+                "Convert them to numbers or dates, or merge them; clusters belong in id=."
+            )
         if self.sorting is not None:
-            levels.sort(key=float if self.sorting == "numbers" else collation_key)
+            levels.sort(key=Decimal if self.sorting == "numbers" else collation_key)
         return levels
 
 

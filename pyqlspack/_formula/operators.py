@@ -9,7 +9,19 @@ from typing import Any
 import numpy as np
 
 from .._columns.collation import collation_key
-from .._columns.values import Factor, Logical, Matrix, Value, as_factor, is_text, length, missing, numbers
+from .._columns.values import (
+    Dates,
+    Factor,
+    Logical,
+    Matrix,
+    Value,
+    as_factor,
+    comparable,
+    is_text,
+    length,
+    missing,
+    numbers,
+)
 from .._errors import QLSError
 from .._types import Array
 
@@ -31,7 +43,10 @@ def sequence(start: float, stop: float, step: float) -> Array:
     steps = (stop - start) / step
     if not 0 <= steps <= _LONGEST_SEQUENCE:
         raise QLSError(f"a sequence must run towards its end, in at most {_LONGEST_SEQUENCE:,} steps.")
-    return start + step * np.arange(int(steps + 1e-10) + 1.0)
+    values = start + step * np.arange(int(steps + 1e-10) + 1.0)
+    if abs(steps - round(steps)) <= 1e-10:
+        values[-1] = stop
+    return values
 
 
 def _colon(left: Value, right: Value) -> Array:
@@ -41,11 +56,18 @@ def _colon(left: Value, right: Value) -> Array:
     return sequence(start, stop, 1 if stop >= start else -1)
 
 
-def _same_precision(left: Value, right: Value) -> tuple[Array, Array]:
-    """Round both sides to float32 if one is, so that a stored 0.1 equals 0.1."""
-    if any(getattr(side, "dtype", None) == np.float32 for side in (left, right)):
-        return numbers(left).astype(np.float32), numbers(right).astype(np.float32)
-    return numbers(left), numbers(right)
+def _as_dates(left: Value, right: Value) -> tuple[Value, Value]:
+    """Read text that is set against dates as dates."""
+    if isinstance(left, Dates) and is_text(right):
+        return left, left.read(right)
+    return (right.read(left), right) if isinstance(right, Dates) and is_text(left) else (left, right)
+
+
+def _shift(function: Callable[..., Any], left: Value, right: Value) -> Value:
+    """Add or subtract. A date moved by some days is a date."""
+    result, dates = elementwise(function, left, right), [side for side in (left, right) if isinstance(side, Dates)]
+    is_date = len(dates) == 1 and (dates[0] is left or function is np.add) and not isinstance(result, Matrix)
+    return Dates(np.asarray(result), dates[0].zone) if is_date else result
 
 
 def _ranks(left: Factor, right: Factor, needs_order: bool) -> tuple[Array, Array]:
@@ -64,19 +86,20 @@ def _ranks(left: Factor, right: Factor, needs_order: bool) -> tuple[Array, Array
 
 
 def _compare(test: Any, left: Value, right: Value) -> Logical:
-    needs_order = test not in (np.equal, np.not_equal)
+    left, right = _as_dates(left, right)
     if is_text(left) or is_text(right):
-        a, b = _ranks(as_factor(left), as_factor(right), needs_order)
+        a, b = _ranks(as_factor(left), as_factor(right), needs_order=test not in (np.equal, np.not_equal))
     else:
-        a, b = _same_precision(left, right)
-    return Logical(np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b)))
+        a, b = comparable(left, right)
+    return Logical(np.where(missing(a) | missing(b), np.nan, test(a, b)))
 
 
 def _is_in(left: Value, right: Value) -> Logical:
+    left, right = _as_dates(left, right)
     if is_text(left) or is_text(right):
         factor, choices = as_factor(left), set(as_factor(right).labels)
         return Logical(factor.by_level([level in choices for level in factor.levels], None in choices).astype(float))
-    a, b = _same_precision(left, right)
+    a, b = comparable(left, right)
     return Logical((np.isin(a, b) | (missing(a) & missing(b).any())).astype(float))
 
 
@@ -86,8 +109,6 @@ def _logic(decisive: float, left: Value, right: Value) -> Logical:
 
 
 _ARITHMETIC = {
-    "+": np.add,
-    "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
     "^": np.power,
@@ -105,6 +126,8 @@ _COMPARISONS = {
 _BINARY: dict[str, Callable[[Value, Value], Value]] = {
     **{sign: partial(elementwise, function) for sign, function in _ARITHMETIC.items()},
     **{sign: partial(_compare, function) for sign, function in _COMPARISONS.items()},
+    "+": partial(_shift, np.add),
+    "-": partial(_shift, np.subtract),
     "&": partial(_logic, 0.0),
     "|": partial(_logic, 1.0),
     "%in%": _is_in,

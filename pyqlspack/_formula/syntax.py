@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from functools import lru_cache
 from typing import NamedTuple
 
 from .._columns.labels import number_text
+from .._columns.series import EXACT
 from .._errors import QLSError
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 
@@ -23,6 +25,11 @@ _TOKEN = re.compile(
       | (?P<symbol>%[\w/*]*%|\*\*|//|::|[<>=!]=|&&|\|\||[-+*/^:~<>=!&|$%,()\[\]{}])""",
     re.VERBOSE,
 )
+_ESCAPE = re.compile(
+    r"(?P<bytes>(?:\\x[\da-fA-F]{1,2}|\\[0-3]?[0-7]{1,2})+)"
+    r"|\\(?P<point>u[\da-fA-F]{1,4}|U[\da-fA-F]{1,8}|[uU]\{[\da-fA-F]{1,8}\})|\\(?P<sign>.)"
+)
+_ESCAPED = dict(zip("abfnrtv\\\"'` ", "\a\b\f\n\r\t\v\\\"'` "))
 _PYTHON_SYMBOLS = {"**": "^", "//": "%/%", "%": "%%"}
 _CONSTANTS: dict[str, float | bool | None] = {
     **dict.fromkeys(("TRUE", "True"), True),
@@ -55,6 +62,20 @@ def parse(source: str) -> Node:
     if len(source) > _LONGEST:
         raise QLSError(f"The formula has {len(source):,} characters, and the limit is {_LONGEST:,}. Shorten it.")
     return _Parser(source).read_all()
+
+
+def _unescape(match: re.Match[str]) -> str:
+    if match["bytes"]:
+        data = bytes(int(each[1:], 16) if each[0] == "x" else int(each, 8) for each in match[0].split("\\")[1:])
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            return data.decode("latin-1")
+    if match["point"] and (point := int(match["point"][1:].strip("{}"), 16)) <= sys.maxunicode:
+        return chr(point)
+    if match["sign"] not in _ESCAPED:
+        raise QLSError(f"Cannot read the formula: {match[0]} is no escape in R's text. For a backslash, write two.")
+    return _ESCAPED[match["sign"]]
 
 
 class _Parser:
@@ -155,9 +176,11 @@ class _Parser:
         self.place += 1
         if kind == "number":
             value = float(text.removesuffix("L"))
+            if text.isdigit() and EXACT <= value < 1e30:
+                return Constant(int(text), number_text(value) if int(text) == value else text)
             return Constant(value, text[:-1] if text.endswith("L") else number_text(value))
         if kind == "text":
-            return Constant.of_text(re.sub(r"\\(.)", lambda m: {"n": "\n", "t": "\t"}.get(m[1], m[1]), text[1:-1]))
+            return Constant.of_text(_ESCAPE.sub(_unescape, text[1:-1]))
         if kind == "quoted":
             return Name(text[1:-1])
         if kind == "name":
@@ -176,6 +199,8 @@ class _Parser:
             key = None
             if self.next.kind in ("name", "quoted", "text") and self.tokens[self.place + 1].text == "=":
                 key = self.next.text.strip("`'\"")
+                if any(key == earlier for earlier, _ in found):
+                    raise self.error(f"a second argument {key}", self.next.at)
                 self.place += 2
             found.append((key, self.expression(2)))
             if self.next.text != closer:

@@ -47,6 +47,14 @@ class Name(Node):
 
 
 @dataclass(frozen=True)
+class Attached(Name):
+    """The column that holds a vector given as an argument. Its name ends in "=", as in "weights="."""
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
 class Call(Node):
     function: Node
     arguments: tuple[tuple[str | None, Node], ...]

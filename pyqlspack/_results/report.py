@@ -117,6 +117,7 @@ def _data_lines(analysis: Analysis, kind: str) -> Iterator[str]:
     yield f"Number of observations: {survey.n_rows}   Cluster sizes: {sizes}"
     if reasons := analysis.source.description.account.reasons():
         yield f"Dropped: {'; '.join(reasons)}"
+    yield from analysis.source.description.notes
     yield f"{'Converged' if estimate.converged else 'Did NOT converge'} in {count(estimate.iterations, 'iteration')}."
     if survey.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md"):
         yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md".'

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._columns.frames import as_frame, is_dask, with_index_columns
+from .._columns.frames import as_frame, is_dask
 from .._data.new_rows import NewRows
 from .._estimation.basis import Basis
 from .._estimation.block import Block
@@ -64,8 +64,8 @@ class _Predictor:
         limits = self.link.inverse(np.clip([eta - reach, eta + reach], low, high))
         return np.vstack([self.link.inverse(eta), np.sort(limits, axis=0)])
 
-    def of_frame(self, new_rows: NewRows, basis: Basis, frame: pd.DataFrame) -> pd.DataFrame:
-        frame = with_index_columns(as_frame(frame, "newdata"), new_rows.request.columns(list(frame.index.names)))
+    def of_frame(self, new_rows: NewRows, basis: Basis, data: Any) -> pd.DataFrame:
+        frame = as_frame(data, "newdata")
         values = np.full((len(self.names), len(frame)), np.nan)
         if len(frame):
             x, offset, complete = new_rows.build(frame)
@@ -91,5 +91,5 @@ def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, 
 
         table = map_rows(newdata, lambda frame: predictor.of_frame(new_rows, basis, frame), predictor.names)
     else:
-        table = predictor.of_frame(new_rows, basis, as_frame(newdata, "newdata"))
+        table = predictor.of_frame(new_rows, basis, newdata)
     return table if with_limits else table["fit"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._data.request import title
 from .._inference import wald
 from .._inference.influence import cluster_influence
 from .._types import Array
@@ -71,7 +72,7 @@ def tidy_table(analysis: Analysis, exponentiate: bool, level: float, kind: str) 
 
 def influence_table(analysis: Analysis) -> pd.DataFrame:
     found = cluster_influence(analysis.variances, analysis.std_err)
-    names = [given if isinstance(given, str) else "id" for given in analysis.source.request.ids]
+    names = [title(node) for node in analysis.source.request.ids]
     index = pd.MultiIndex.from_tuples(found.ids, names=names) if len(names) > 1 else pd.Index(found.ids, name=names[0])
     dfbeta = zip(analysis.design.names, analysis.basis.to_user @ found.dfbeta.T)
     columns = {"size": found.sizes, "leverage": found.leverage, "cooks_distance": found.cook}

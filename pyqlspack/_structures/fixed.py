@@ -37,6 +37,7 @@ class Fixed(Structure):
     """
 
     name = "fixed"
+    _matches_times = True
 
     def __init__(self, matrix: ArrayLike) -> None:
         try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -46,6 +45,7 @@ class Kronecker(Structure):
     """
 
     name = "kronecker"
+    _matches_times = True
 
     def __init__(self, /, **factors: str | Structure) -> None:
         if not factors:
@@ -68,7 +68,7 @@ class Kronecker(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         raise QLSError("A Kronecker matrix depends on several columns: get it from fit.working_correlation().")
 
-    def _columns(self) -> Mapping[Any, Need]:
+    def _columns(self) -> Mapping[str, Need]:
         needs = {column: factor._need for column, factor in self._factors.items()}
         return {column: Need.LABELS if need is Need.NOTHING else need for column, need in needs.items()}
 

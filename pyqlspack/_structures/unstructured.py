@@ -93,6 +93,7 @@ class Unstructured(Structure):
     """One correlation for each pair of distinct times, of which there may be 40. Visits may be missed."""
 
     name = "unstructured"
+    _matches_times = True
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         return linear_matrix(_PairNumbers(len(time)), alpha, time)

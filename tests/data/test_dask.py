@@ -1,6 +1,8 @@
 """Dask frames on a real cluster of two worker processes."""
 
 import sys
+import time
+import warnings
 
 import dask
 import dask.dataframe as dd
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import DampedExponential, Terminal, ar1, close, quiet, same_fit, simulate
+from helpers import DampedExponential, Terminal, ar1, close, load, quiet, same_fit, simulate
 
 import pyqlspack as q
 from pyqlspack import QLSError, gee, qls
@@ -241,3 +243,70 @@ def test_bad_input_gets_the_same_error_as_in_memory(on_cluster, options):
             qls(**{"formula": "y ~ x", "data": data, "id": "id", **options})
         messages.append(str(caught.value))
     assert messages[0] == messages[1]
+
+
+EPIL = load("epil")
+
+
+@pytest.mark.parametrize("rows", [20, 30])
+def test_files_may_split_clusters_and_be_fused(in_process, tmp_path, rows):
+    wide = EPIL.assign(**{f"unused{k}": np.arange(236.0) * k for k in range(20)}).set_index("subject")
+    for start in range(0, 236, rows):
+        wide.iloc[start : start + rows].to_parquet(tmp_path / f"{start:03}.parquet")
+    frame = dd.read_parquet(tmp_path, calculate_divisions=True)
+    remote, local = both("y ~ age + trt", EPIL, frame=frame, id="subject", time="period")
+    close(remote.fitted().compute(), local.fitted())
+    close(remote.predict(frame[["age", "trt"]]).compute(), local.fitted())
+    close(remote.anova(remote.update(". ~ 1")), local.anova(local.update(". ~ 1")))
+
+
+@pytest.mark.parametrize("scheduler", ["synchronous", "threads", "cluster"])
+def test_categories_may_differ_by_partition(scheduler, client):
+    data = EPIL.sort_values("period", ascending=False, ignore_index=True).assign(dose=lambda d: d.period**2)
+    options = {"data": data.astype({"dose": "category"}), "id": "subject", "time": "period"}
+    with dask.config.set(scheduler=client if scheduler == "cluster" else scheduler):
+        both("y ~ dose", frame=dd.from_pandas(data, 4).astype({"dose": "category"}), **options)
+        both("y ~ trt", frame=dd.from_pandas(data, 4).categorize(), **options)
+
+
+def test_integer_column_names(in_process):
+    data = EPIL[["y", "age", "subject"]].set_axis([0, 1, 2], axis=1).sample(frac=1, random_state=0)
+    remote, local = both("`0` ~ `1`", data, frame=dd.from_pandas(data, 3, sort=False), id="2", time=None)
+    close(remote.fitted().compute(), local.fitted())
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"f": (EPIL.period > 2).astype(object)}, {"formula": "y ~ np.where(f, age, 0)"}, "f holds True and False"),
+        ({"d": pd.to_datetime(EPIL.period, unit="D").dt.date}, {"formula": "y ~ d"}, "d holds dates as text"),
+        ({"subject": "s" + EPIL.subject.astype(str) + np.where(EPIL.index > 234, " ", "")}, {}, "'s59 ' and 's59'"),
+        ({}, {"subset": 'trt != "Placebo"'}, "Did you mean 'placebo'"),
+    ],
+)
+def test_doubts_reach_the_client(in_process, changes, options, message):
+    frame = dd.from_pandas(EPIL.assign(**changes), 4)
+    with pytest.warns(q.DataWarning, match=message):
+        gee(**{"formula": "y ~ age", "data": frame, "id": "subject"} | options)
+
+
+def test_a_level_that_one_partition_lacks_raises_no_alarm(in_process):
+    assert gee("y ~ age", dd.from_pandas(EPIL, 4), "subject", subset='trt != "placebo"').nobs == 124
+
+
+def test_threads_leave_the_warning_filters_alone():
+    def half(values):
+        time.sleep(0.002)
+        return values / 2
+
+    with warnings.catch_warnings(), dask.config.set(scheduler="threads"):
+        warnings.resetwarnings()
+        gee("y ~ half(age)", dd.from_pandas(EPIL, 8), "subject")
+        assert ("ignore", None, Warning, None, 0) not in warnings.filters
+
+
+def test_a_closed_client_is_named(client):
+    with Client(client.scheduler.address, set_as_default=False) as other, dask.config.set(scheduler=other):
+        fit = gee("y ~ age", dd.from_pandas(EPIL, 2), "subject")
+    with pytest.raises(QLSError, match="client that holds this fit's blocks is closed"):
+        fit.se("md")

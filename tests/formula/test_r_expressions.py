@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyqlspack._columns.collation import collation_key
+from pyqlspack._columns.frames import as_frame
 from pyqlspack._columns.labels import number_text
 from pyqlspack._columns.values import numbers
 from pyqlspack._formula.environment import Environment
@@ -85,7 +86,7 @@ TREES = st.recursive(
 def test_expressions_keep_their_meaning(tree):
     text, _, want = tree
     node = parse(f"({text}) + 0 * a")
-    got = Evaluator(FRAME, Environment([], {}, FRAME.columns), {}).variable(node)
+    got = Evaluator(as_frame(FRAME), Environment([], {}, FRAME.columns), {}).variable(node)
     np.testing.assert_allclose(numbers(got), want, rtol=1e-12)
     assert parse(str(node)) == node
 

@@ -49,7 +49,9 @@ class Parameter:
 
     def step(self, theta: float, share: float) -> float:
         """Return a step for finite differences that stays well inside the range."""
-        return max(share * min(self.size(theta), theta - self.low, self.high - theta), 1e-9 * self.unit)
+        # A power of theta bends sharply near 0, whether or not that is a stated bound.
+        reach = min(max(abs(theta), self.unit / 10), theta - self.low, self.high - theta)
+        return max(share * reach, 1e-9 * self.unit)
 
     def report(self, theta: float) -> float:
         """Return alpha."""

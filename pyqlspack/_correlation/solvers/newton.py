@@ -72,7 +72,7 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
             for halving in range(_HALVINGS):
                 trial = np.clip(theta + step / max(length, 1) / 2**halving, self.low, self.high)
                 found = held.sum(partial(self.objective, trial))
-                if found[0] <= value * (1 + 1e-14) and np.isfinite(found[2]).all():
+                if found[0] <= value * (1 + 1e-14) and found[2] is not None and np.isfinite(found[2]).all():
                     break
             else:
                 # Even the shortest step leaves the region: the minimum is on its edge.

@@ -66,7 +66,7 @@ def poly(x: Value, degree: Value = 1, *, raw: bool = False, memory: Memory) -> M
 
 
 def _basis(x: Value, inner: Value, count: int, boundary: Value, degree: int, memory: Memory) -> tuple[Any, Array]:
-    """Return B-splines on the inner knots, or on `count` knots at quantiles, and the two boundary knots."""
+    """Return B-splines on the inner knots, or on `count` at quantiles (-1: no df), and the boundary knots."""
     from scipy.interpolate import BSpline
 
     ends = range_(x, memory=memory) if boundary is None else np.sort(numbers(boundary))
@@ -78,6 +78,8 @@ def _basis(x: Value, inner: Value, count: int, boundary: Value, degree: int, mem
     if inner is None:
         inner = memory.whole("knots", at_quantiles, "Give the knots, as in knots = c(10, 20).") if count > 0 else []
     knots = np.sort(np.atleast_1d(numbers(inner)))
+    if count >= 0 and count != len(knots):
+        raise QLSError(f"its df asks for {count} inner knots, and {len(knots)} are given. Give df or knots, not both.")
     if len(ends) != 2 or ends[0] == ends[1]:
         raise QLSError("it needs two different boundary knots, and a column that varies.")
     if len(knots) > _MOST_KNOTS or not ((ends[0] < knots) & (knots < ends[1])).all():
@@ -98,7 +100,7 @@ def bs(
     memory: Memory,
 ) -> Matrix:
     order, intercept = _whole("degree", degree, 1, _HIGHEST_DEGREE), intercept or include_intercept
-    count = 0 if df is None else _whole("df", df, order + intercept, _MOST_KNOTS) - order - intercept
+    count = -1 if df is None else _whole("df", df, order + intercept, _MOST_KNOTS) - order - intercept
     splines, _ = _basis(x, knots, count, Boundary_knots, order, memory)
     return Matrix.numbered(splines(numbers(x)).T[1 - intercept :])
 
@@ -112,7 +114,7 @@ def ns(
     *,
     memory: Memory,
 ) -> Matrix:
-    count = 0 if df is None else _whole("df", df, 1 + intercept, _MOST_KNOTS) - 1 - intercept
+    count = -1 if df is None else _whole("df", df, 1 + intercept, _MOST_KNOTS) - 1 - intercept
     splines, ends = _basis(x, knots, count, Boundary_knots, 3, memory)
     inside = np.clip(numbers(x), *ends)
     # Straight beyond the boundary knots, and without curvature at them.

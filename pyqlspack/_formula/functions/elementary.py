@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._columns.reading import days
-from ..._columns.values import Factor, Logical, Matrix, Value, as_factor, factor_of, is_text, missing, numbers
+from ..._columns.values import Dates, Factor, Logical, Matrix, Value, as_factor, factor_of, is_text, missing, numbers
 from ..._errors import QLSError
 from ..._types import Array
 from ..memory import Memory, recode_known
@@ -90,17 +89,21 @@ def combine(*values: Value, **named: Value) -> Value:
     values = (*values, *named.values())
     if any(map(is_text, values)):
         return factor_of(np.concatenate([as_factor(value).labels for value in values]), "text")
+    if any(type(value) is int for value in values):
+        return np.concatenate([np.atleast_1d(value).astype(object) for value in values])
     joined = np.concatenate([np.empty(0), *(np.atleast_1d(numbers(value)) for value in values)])
     return Logical(joined) if values and all(isinstance(value, bool | Logical) for value in values) else joined
 
 
 def seq(start: Value = 1.0, to: Value = None, by: Value = None, length_out: Value = None, **named: Value) -> Array:
     first, count = numbers(named.pop("from", start)).item(), named.pop("length", length_out)
-    if named or to is None:
+    if named or to is None or not (by is None or count is None):
         raise QLSError("write seq(from, to, by) or seq(from, to, length.out = n).")
     last = numbers(to).item()
-    step = (last - first) / (count - 1) if count is not None else np.sign(last - first) or 1 if by is None else by
-    return sequence(first, last, float(step))
+    if count == 1:
+        return np.array([first])
+    step = (last - first) / (np.ceil(count) - 1) if count is not None else by
+    return sequence(first, last, float(np.sign(last - first) or 1 if step is None else step))
 
 
 def cbind(*columns: Value, names: tuple[str, ...]) -> Matrix:
@@ -136,11 +139,10 @@ def as_character(x: Value) -> Factor:
     return Factor(factor.codes, factor.levels, "text")
 
 
-def as_date(x: Value) -> Array:
+def as_date(x: Value) -> Dates:
     if not is_text(x):
-        return np.floor(numbers(x))
-    factor = as_factor(x)
-    return factor.by_level(days(pd.to_datetime(pd.Series(factor.levels), format="%Y-%m-%d")))
+        return Dates(np.floor(numbers(x)))
+    return Dates(np.floor(Dates(np.empty(0)).read(x).values))
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {

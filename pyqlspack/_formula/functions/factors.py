@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ..._columns.labels import label
-from ..._columns.values import Factor, Matrix, Value, as_factor, numbers
+from ..._columns.values import Factor, Matrix, Value, as_factor, comparable, numbers
 from ..._errors import QLSError, listing, suggest
 from ..._types import Array
 from ..contrasts import KINDS, Contrast
@@ -75,7 +76,11 @@ def interaction(*values: Value, sep: str = ".", drop: bool = False, memory: Memo
             raise QLSError("it has too many combinations of levels. Merge some levels.")
         codes = np.where((made.codes < 0) | (part.codes < 0), -1, made.codes + len(made.levels) * part.codes)
         made = Factor(codes, tuple(f"{a}{sep}{b}" for b in part.levels for a in made.levels))
-    return made
+    return factor(made, memory=memory) if drop else made
+
+
+def droplevels(x: Value, *, memory: Memory) -> Factor:
+    return factor(x, memory=memory)
 
 
 def cut(
@@ -89,7 +94,7 @@ def cut(
     *,
     memory: Memory,
 ) -> Factor | Array:
-    values, edges = numbers(x), np.sort(np.atleast_1d(numbers(breaks)))
+    edges = np.sort(np.atleast_1d(numbers(breaks)))
     if len(edges) == 1:
         if not 2 <= edges[0] <= MOST_COLUMNS:
             raise QLSError(f"it takes from 2 to {MOST_COLUMNS:,} intervals, or the breaks themselves.")
@@ -98,9 +103,10 @@ def cut(
         edges[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
     if not (edges[1:] > edges[:-1]).all():
         raise QLSError("its breaks are not all different. Use fewer.")
-    codes = np.searchsorted(edges, values, side="left" if right else "right") - 1
+    values, limits = comparable(x, edges)
+    codes = np.searchsorted(limits, values, side="left" if right else "right") - 1
     if include_lowest:
-        codes[values == edges[0 if right else -1]] = 0 if right else len(edges) - 2
+        codes[values == limits[0 if right else -1]] = 0 if right else len(edges) - 2
     codes[codes >= len(edges) - 1] = -1
     if labels is False:
         return np.where(codes < 0, np.nan, codes + 1)
@@ -121,19 +127,41 @@ def _intervals(edges: Array, right: bool, closed: bool, digits: int) -> list[str
     return names
 
 
-def contrast(kind: str, n: Value = None, base: Value = 1, *, scores: Value = None) -> Contrast:
-    """R's contr.* take the number of levels first, and formulaic's the reference level."""
-    base = n if isinstance(n, str) else base
-    return Contrast(
-        kind,
-        base if isinstance(base, str) else int(base),
-        numbered=isinstance(n, float),
-        scores=None if scores is None else tuple(numbers(scores)),
-    )
+def _for_levels(kind: str, n: Value = None, **settings: Any) -> Contrast:
+    """R's contr.* take the number of levels, or their names, first."""
+    if isinstance(n, str):
+        raise QLSError(f"contr.{kind} takes the number of levels, not {n!r}. To omit a level, write Sum({n!r}).")
+    levels = None if n is None else int(n) if isinstance(n, float) else tuple(_texts(n))
+    return Contrast(kind, levels=levels, numbered=isinstance(n, float), **settings)
 
 
-def patsy_treatment(reference: Value = None) -> Contrast:
-    return Contrast() if reference is None else Contrast(base=label(reference))
+def _plain_contrast(kind: str, n: Value = None) -> Contrast:
+    return _for_levels(kind, n)
+
+
+def _treatment(n: Value = None, base: Value = None) -> Contrast:
+    """formulaic's takes the reference level first."""
+    if isinstance(n, str) and base is None:
+        n, base = None, n
+    if not (base is None or isinstance(base, str) or float(base).is_integer()):
+        raise QLSError("its base must be a level, or a level's place.")
+    return _for_levels("treatment", n, base=int(base) if isinstance(base, float) else base)
+
+
+def _polynomial(n: Value = None, scores: Value = None) -> Contrast:
+    return _for_levels("poly", n, scores=None if scores is None else tuple(np.atleast_1d(numbers(scores))))
+
+
+_CONTRASTS: dict[str, Callable[..., Contrast]] = {
+    **{f"contr.{kind}": partial(_plain_contrast, kind) for kind in KINDS},
+    "contr.treatment": _treatment,
+    "contr.poly": _polynomial,
+    "Treatment": lambda reference=None: Contrast(base=None if reference is None else label(reference)),
+    "Sum": lambda omit=None: Contrast("sum", None if omit is None else label(omit)),
+    "Poly": lambda scores=None: _polynomial(scores=scores),
+    "Helmert": lambda: Contrast("helmert"),
+    "Diff": lambda: Contrast("diff"),
+}
 
 
 def with_contrast(
@@ -141,14 +169,13 @@ def with_contrast(
 ) -> Factor:
     made = as_factor_(x, memory=memory) if levels is None else factor(x, levels, memory=memory)
     # R calls a contr.* function with the number of levels, unless it is given by name and with nothing more.
-    count = 1.0 if options or how_many is not None or isinstance(contr, partial) else None
-    contr = FUNCTIONS.get(contr or "", contr) if isinstance(contr, str) else contr
-    if contr is None:
-        contr = contrast("poly" if made.ordered else "treatment", count, **options)
-    elif isinstance(contr, partial):
-        contr = contr(count, **options)
-    elif contr is patsy_treatment:
-        contr = Contrast()
+    numbered = bool(options) or how_many is not None or callable(contr)
+    if contr is None or isinstance(contr, str):
+        contr = _CONTRASTS.get(contr or ("contr.poly" if made.ordered else "contr.treatment"))
+    if any(contr is each for each in _CONTRASTS.values()):
+        contr = replace(contr(**options), numbered=numbered and contr is not _CONTRASTS["Treatment"])
+    elif options:
+        raise QLSError(f"{listing(options)} cannot change contrasts that are already made. Give it in their own call.")
     elif isinstance(contr, Matrix | np.ndarray):
         contr = Contrast(given=contr if isinstance(contr, Matrix) else Matrix.numbered(numbers(contr)[None]))
     if not isinstance(contr, Contrast):
@@ -158,7 +185,7 @@ def with_contrast(
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "factor": factor,
-    "droplevels": factor,
+    "droplevels": droplevels,
     "as.factor": as_factor_,
     "ordered": ordered,
     "as.ordered": ordered,
@@ -166,7 +193,5 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "interaction": interaction,
     "cut": cut,
     "C": with_contrast,
-    **{f"contr.{kind}": partial(contrast, kind) for kind in KINDS},
-    **{kind.title(): partial(contrast, kind) for kind in ("sum", "helmert", "poly", "diff")},
-    "Treatment": patsy_treatment,
+    **_CONTRASTS,
 }

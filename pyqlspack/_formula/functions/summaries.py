@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._columns.values import Value, length, numbers
+from ..._columns.values import Value, length, missing, numbers
+from ..._errors import QLSError
 from ..._sums import Extent
 from ..._types import Array
 from ..memory import Memory
@@ -19,7 +20,7 @@ def present(*values: Value) -> Array:
     return joined[~np.isnan(joined)]
 
 
-def mean(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+def mean(x: Value, *, memory: Memory) -> float:
     total, rows = memory.total("sum", lambda: (present(x).sum(), len(present(x))))
     return float(total / rows)
 
@@ -29,28 +30,28 @@ def mean_square(x: Value, centre: float, lost: float, memory: Memory) -> float:
     return float(total / (rows - lost))
 
 
-def var(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+def var(x: Value, *, memory: Memory) -> float:
     return mean_square(x, mean(x, memory=memory), 1, memory)
 
 
-def sd(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+def sd(x: Value, *, memory: Memory) -> float:
     return float(np.sqrt(var(x, memory=memory)))
 
 
-def range_(*values: Value, na_rm: bool = True, memory: Memory) -> Array:
+def range_(*values: Value, memory: Memory) -> Array:
     extent = memory.total("range", lambda: Extent(present(*values)))
     return np.array([extent.low, extent.high])
 
 
-def min_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
+def min_(*values: Value, memory: Memory) -> float:
     return float(range_(*values, memory=memory)[0])
 
 
-def max_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
+def max_(*values: Value, memory: Memory) -> float:
     return float(range_(*values, memory=memory)[1])
 
 
-def sum_(*values: Value, na_rm: bool = True, memory: Memory) -> float:
+def sum_(*values: Value, memory: Memory) -> float:
     return float(memory.total("sum", lambda: present(*values).sum()))
 
 
@@ -58,19 +59,30 @@ def length_(x: Value, *, memory: Memory) -> float:
     return memory.total("length", lambda: float(length(x) or 1))
 
 
-def quantile(x: Value, probs: Value = (0, 0.25, 0.5, 0.75, 1), *, na_rm: bool = True, memory: Memory) -> Array:
+def quantile(x: Value, probs: Value = (0, 0.25, 0.5, 0.75, 1), *, memory: Memory) -> Array:
     return memory.whole("quantiles", lambda: np.quantile(present(x), numbers(probs)), _GIVE_THE_NUMBER)
 
 
-def median(x: Value, *, na_rm: bool = True, memory: Memory) -> Array:
+def median(x: Value, *, memory: Memory) -> Array:
     return quantile(x, 0.5, memory=memory)
 
 
-def iqr(x: Value, *, na_rm: bool = True, memory: Memory) -> float:
+def iqr(x: Value, *, memory: Memory) -> float:
     return float(np.diff(quantile(x, (0.25, 0.75), memory=memory))[0])
 
 
-FUNCTIONS: dict[str, Callable[..., Value]] = {
+def _with_na_rm(summary: Callable[..., Value]) -> Callable[..., Value]:
+    """Give a summary R's na.rm."""
+
+    def summarise(*values: Value, na_rm: bool = True, memory: Memory, **named: Value) -> Value:
+        if not na_rm and any(missing(value).any() for value in (*values, *named.values())):
+            raise QLSError("with na.rm = FALSE it is NA, since values are missing. Write na.rm = TRUE.")
+        return summary(*values, **named, memory=memory)
+
+    return summarise
+
+
+_SUMMARIES: dict[str, Callable[..., Value]] = {
     "mean": mean,
     "var": var,
     "sd": sd,
@@ -78,8 +90,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "min": min_,
     "max": max_,
     "sum": sum_,
-    "length": length_,
     "quantile": quantile,
     "median": median,
     "IQR": iqr,
 }
+FUNCTIONS = {name: _with_na_rm(summary) for name, summary in _SUMMARIES.items()} | {"length": length_}

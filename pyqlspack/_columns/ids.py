@@ -1,0 +1,88 @@
+"""A column as the keys by which rows are grouped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataWarning
+from .._types import Array
+from .lookalikes import DIFFERENCES
+from .reading import Column
+
+_ERROR_MARKS = {"#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error!"}
+_NO_ID = {*_ERROR_MARKS, "nan", "n/a", "<na>", "nat", "none", "null", "inf", "-inf", "."}
+
+
+class Ids(NamedTuple):
+    """`keys` are numbers that are equal where the ids are: the ids themselves, or places among `labels`."""
+
+    keys: Array
+    absent: Array
+    labels: Array | None = None
+
+    def labels_of(self, keys: Array) -> Array:
+        return keys if self.labels is None else self.labels[keys]
+
+    def in_rows(self, rows: Any) -> Array:
+        """Return the distinct labels of the rows."""
+        assert self.labels is not None
+        return self.labels[np.bincount(self.keys[rows], minlength=len(self.labels)) > 0]
+
+    def hashes(self) -> Array:
+        """Return numbers that are equal for equal ids, whatever their dtype in each piece of a frame."""
+        if self.labels is None:
+            return pd.util.hash_array(self.keys + np.float64(0))
+        are_numbers = np.array([isinstance(each, Real) for each in self.labels], dtype=bool)
+        hashes = pd.util.hash_array(self.labels.astype(str).astype(object))
+        hashes[are_numbers] = pd.util.hash_array(self.labels[are_numbers].astype(float) + 0.0)
+        return np.append(hashes, np.uint64(0))[self.keys]
+
+
+def read_ids(column: Column) -> Ids:
+    series = column.series
+    if series.dtype.kind in "iuf":
+        return Ids(
+            series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", None), na_value=0), series.isna().to_numpy()
+        )
+    codes, distinct = pd.factorize(series)
+    labels = distinct.to_numpy(dtype=object)
+    is_blank = np.array([isinstance(each, str) and not each.strip() for each in labels] + [True])
+    return Ids(codes, is_blank[codes], labels)
+
+
+def doubt_ids(name: str, ids: Ids, rows: Any) -> set[str]:
+    """Say what among the rows' ids is probably not an id."""
+    if ids.labels is not None:
+        texts = [each for each in ids.in_rows(rows) if isinstance(each, str) and len(each) < 8]
+        marks = {each for each in texts if each.strip().casefold() in _NO_ID}
+    elif ids.keys.dtype.kind == "f":
+        largest = np.abs(ids.keys[rows]).max(initial=0)
+        if 2.0 ** (np.finfo(ids.keys.dtype).nmant + 1) <= largest < np.inf:
+            return {
+                f"The id {name} holds floats too large to tell whole numbers apart, so clusters may have merged. "
+                'Read it as text or with dtype="Int64".'
+            }
+        marks = {"inf"} if np.isinf(largest) else set()
+    else:
+        return set()
+    return {
+        f"The id {name} has the value {mark!r}, whose rows are taken for one cluster. If it marks a missing id, "
+        "make it missing, as na_values= does in reading a file."
+        for mark in marks
+    }
+
+
+def doubt_lookalike_ids(name: str, alike: Sequence[Any]) -> list[DataWarning]:
+    if not alike:
+        return []
+    return [
+        DataWarning(
+            f"The id {name} has values that differ only in {DIFFERENCES}, such as {alike[0]!a} and {alike[1]!a}, and "
+            "they are taken for different clusters. Make them agree, or number the clusters if they do differ."
+        )
+    ]

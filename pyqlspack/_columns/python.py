@@ -1,0 +1,56 @@
+"""Values on their way to and from Python's own functions and variables."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .reading import Column
+from .series import EXACT, widened
+from .values import Dates, Factor, Logical, Matrix, Value, length, take
+
+
+def from_python(given: Any) -> Value:
+    """Read a caller's variable, or what a caller's function returned."""
+    given = getattr(given, "__wrapped__", given) if hasattr(given, "__formulaic_metadata__") else given
+    if isinstance(given, np.ndarray) and not given.ndim:
+        given = given[()]
+    if isinstance(given, datetime.date | np.datetime64):
+        return take(Column([pd.Timestamp(given)]).value, 0)
+    if isinstance(given, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(given) / pd.Timedelta(days=1)
+    if isinstance(given, np.generic):
+        given = given.item()
+    if isinstance(given, int) and not isinstance(given, bool):
+        return float(given) if abs(given) < EXACT else given
+    if isinstance(given, bytes):
+        return Column([given]).series.item()
+    if isinstance(given, pd.DataFrame | Mapping):
+        names = tuple(str(name) for name in given)
+        return Matrix(np.array([np.asarray(given[name], dtype=float) for name in given]), names)
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=str)
+    if isinstance(given, list | tuple | range) or hasattr(given, "__array__"):
+        return Matrix.numbered(np.asarray(given, dtype=float).T) if np.ndim(given) == 2 else Column(given).value
+    return given
+
+
+def to_python(value: Value, rows: int) -> Any:
+    """Hand a value to a caller's function: columns as Series, and whole numbers as ints."""
+    if isinstance(value, Dates):
+        value = value.values if length(value) else value.values.item()
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value
+    if isinstance(value, Matrix):
+        return value.values[0] if len(value.names) == 1 else value.values.T
+    if isinstance(value, Factor):
+        value = value.labels if value.sorting else pd.Categorical.from_codes(value.codes, value.levels, value.ranked)
+    elif isinstance(value, Logical):
+        value = pd.array(value.values, "boolean") if np.isnan(value.values).any() else value.values.astype(bool)
+    elif length(value) is None:
+        return value
+    return widened(pd.Series(value)) if len(value) == rows else np.asarray(value)

@@ -1,0 +1,80 @@
+"""Every expression of a request, evaluated on all the rows of a frame or of one partition."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from .._columns.blame import blaming
+from .._columns.ids import Ids, read_ids
+from .._columns.python import to_python
+from .._columns.reading import Column
+from .._columns.values import Value, numbers
+from .._formula.environment import columns_named
+from .._formula.evaluator import Evaluator
+from .._formula.memory import together
+from .._formula.tree import Name, Node
+from .._types import Array
+from .request import Request, title
+
+
+class Variables:
+    """`right` holds the formula's variables by their places, and `extras` the weights, offset and subset."""
+
+    def __init__(self, request: Request, evaluator: Evaluator) -> None:
+        self.request, self.evaluator = request, evaluator
+        terms = request.terms
+        times = [axis.node for axis in request.axes] + ([request.time] if request.time else [])
+        nodes = list(dict.fromkeys([terms.response, *terms.variables, *request.extras.values(), *times]))
+        steps: list[Callable[[], Any]] = [partial(evaluator.variable, node) for node in nodes]
+        *found, self.ids = together([*steps, partial(evaluate_ids, request, evaluator)])
+        self.values: dict[Node, Value] = dict(zip(nodes, found))
+        self.response = self.values[terms.response]
+        self.right = {place: self.values[node] for place, node in enumerate(terms.variables)}
+        self.extras = {name: self.values[node] for name, node in request.extras.items()}
+        self._screened = [*times, *(node for name, node in request.extras.items() if name != "subset")]
+
+    def numbers(self, extra: str) -> Array | None:
+        with blaming(extra):
+            return numbers(self.extras[extra]) if extra in self.extras else None
+
+    def by_name(self) -> dict[str, Value]:
+        """Return all that a row must have to be used."""
+        terms = self.request.terms
+        nodes = [*self._screened, terms.response, *terms.variables]
+        ids = {str(node): each for node, each in zip(self.request.ids, self.ids)}
+        values = {str(node): self.values[node] for node in nodes}
+        return (
+            ids
+            | values
+            | {f"{name} (the id)": ids[name] for name in ids.keys() & values.keys() if ids[name].absent.any()}
+        )
+
+    def sources_missing(self, name: str) -> Array:
+        """Mark the rows in which a variable's own columns are missing: all, if it is a column or has none."""
+        frame = self.evaluator.frame
+        node = next((node for node in self.values if str(node) == name), None)
+        columns = [] if node is None or isinstance(node, Name) else columns_named(node, frame.vectors)
+        gaps = [self.evaluator.column(column).series.isna().to_numpy() for column in columns]
+        return np.any(gaps, axis=0) if gaps else np.ones(len(frame), dtype=bool)
+
+
+def evaluate_ids(request: Request, evaluator: Evaluator) -> list[Ids]:
+    def read(node: Node) -> Ids:
+        if isinstance(node, Name):
+            with blaming(f"the id {title(node)}"):
+                return read_ids(evaluator.column(node.name))
+        return read_ids(Column(to_python(evaluator.variable(node), len(evaluator.frame))))
+
+    return together(partial(read, node) for node in request.ids)
+
+
+def total_offset(request: Request, values: Mapping[int, Value], argument: Array | None) -> Array | None:
+    offsets = [] if argument is None else [argument]
+    for variable in request.terms.offsets:
+        with blaming(request.terms.variables[variable]):
+            offsets.append(numbers(values[variable]))
+    return reduce(np.add, offsets) if offsets else None
