@@ -1,6 +1,6 @@
 """A seeded study of bias, coverage and feasibility.
 
-Usage: python benchmarks/calibration.py [REPLICATES]
+Usage: python benchmarks/calibration.py [REPLICATES [STUDY ...]]
 """
 
 import sys
@@ -72,14 +72,43 @@ def feasibility(seed, replicates, setting):
     return [family, f"{structure.name} {alpha}", clusters, *(f"{100 * each:.1f}" for each in np.mean(found, axis=0))]
 
 
+def boundary(seed, replicates, setting):
+    """Compare the slope of time with that under independence, in the data sets where stage two is infeasible."""
+    (visits, alpha), clusters = setting
+    warnings.simplefilter("ignore", q.QLSWarning)
+    rng, times, errors = np.random.default_rng(seed), np.arange(visits), []
+    root, ids = np.linalg.cholesky(q.AR1().matrix([alpha], times)), np.repeat(np.arange(clusters), visits)
+    for _ in range(replicates):
+        y = rng.standard_normal((clusters, visits)) @ root.T
+        data = {"id": ids, "arm": ids % 2, "time": np.tile(times, clusters), "y": y.ravel()}
+        fit = q.qls("y ~ arm + time", data, "id", time="time", correlation="tridiagonal")
+        if fit.at_boundary:
+            errors.append([each.coef()[["time", "arm"]] ** 2 for each in (fit, fit.initial)])
+    ours, plain = np.mean(errors, axis=0)
+    return [
+        "gaussian",
+        f"ar1 {alpha}, {visits} visits",
+        clusters,
+        len(errors),
+        *(f"{each:.2f}" for each in ours / plain),
+    ]
+
+
 def run(study, settings, replicates, headings):
     with ProcessPoolExecutor() as pool:
         rows = pool.map(study, range(len(settings)), [replicates] * len(settings), settings)
         print(tabulate(rows, ["Outcome", "Truth", "Clusters", *headings], "github", disable_numparse=True), "\n")
 
 
+STRAINED = [("gaussian", q.Tridiagonal(), 0.5), ("gaussian", q.AR1(), 0.6), ("binomial", q.AR1(), 0.6)]
+STUDIES = {
+    coverage: (product(FAMILIES, TRUTHS, CLUSTERS), ["Bias of alpha", "alpha", *KINDS]),
+    feasibility: (product(STRAINED, CLUSTERS), ["GEE infeasible", "QLS at boundary", "GEE only"]),
+    boundary: (product([(8, 0.9), (12, 0.95)], CLUSTERS), ["At the boundary", "time", "arm"]),
+}
+
 if __name__ == "__main__":
     replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    run(coverage, list(product(FAMILIES, TRUTHS, CLUSTERS)), replicates, ["Bias of alpha", "alpha", *KINDS])
-    strained = [("gaussian", q.Tridiagonal(), 0.5), ("gaussian", q.AR1(), 0.6), ("binomial", q.AR1(), 0.6)]
-    run(feasibility, list(product(strained, CLUSTERS)), replicates, ["GEE infeasible", "QLS at boundary", "GEE only"])
+    for study, (settings, headings) in STUDIES.items():
+        if study.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            run(study, list(settings), replicates, headings)

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ._columns.frames import as_frame, is_dask
 from ._columns.series import snapshot
@@ -18,6 +19,7 @@ from ._families import as_family
 from ._families.family import Family
 from ._spellings import canonical
 from ._structures import as_structure
+from ._types import Array
 
 
 def _formula(given: object) -> str:
@@ -42,6 +44,19 @@ def _scale(given: object) -> str | float:
 
 def _seed(given: object) -> int | None:
     return None if given is None else _number("seed", Integral, -1, given)
+
+
+def _start(given: Any) -> pd.Series | Array | None:
+    if given is None:
+        return None
+    is_named = isinstance(given, Mapping) or (isinstance(given, pd.Series) and given.index.inferred_type == "string")
+    try:
+        values = pd.Series(given, dtype=float, copy=True) if is_named else np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise QLSError("start must hold a finite number for each coefficient, in order or by name.")
+    return values
 
 
 def _argument(check: Callable[[Any], object], default: object = MISSING, only: str | None = None) -> Any:
@@ -72,6 +87,7 @@ class Options:
     maxiter: int = _argument(partial(_number, "maxiter", Integral, 0), 100)
     draws: int = _argument(partial(_number, "draws", Integral, 1), 500)
     seed: int | None = _argument(_seed, 0)
+    start: pd.Series | Array | None = _argument(_start, None)
     moments: str = _argument(partial(canonical, "moments"), "geepack", only="gee")
 
     @classmethod

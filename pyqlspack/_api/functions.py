@@ -30,6 +30,7 @@ def qls(
     maxiter: int = 100,
     draws: int = 500,
     seed: int | None = 0,
+    start: Any = None,
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by quasi-least squares.
 
@@ -65,6 +66,8 @@ def qls(
         The most iterations in each stage.
     draws, seed : int
         For "boot": the number of resamples, and their seed. A seed of None gives new draws at each fit.
+    start : sequence, dict or Series, optional
+        Starting coefficients for the independence fit, in order or by name.
 
     Returns
     -------
@@ -109,6 +112,7 @@ def gee(
     maxiter: int = 100,
     draws: int = 500,
     seed: int | None = 0,
+    start: Any = None,
     moments: str = "geepack",
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by moments, as classical GEE does.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from enum import Enum, auto
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from .._correlation.structure import Structure
 from .._families.family import Family
 from .._types import Array
 from .block import Block
+from .evidence import Residuals
 from .information import Information
 from .point import Point, inner
 from .start import Start
@@ -48,25 +50,60 @@ class Totals(NamedTuple):
     pearson: float
 
 
+class Outcome(Enum):
+    """How an iteration ended."""
+
+    CONVERGED = auto()
+    #: It was still closing in when the iterations ran out.
+    UNFINISHED = auto()
+    #: Some responses are fitted ever better as coefficients grow without limit.
+    SEPARATED = auto()
+    #: The link lets means leave their range, and the best fit has some on its edge.
+    ON_EDGE = auto()
+    #: Under independence, no step raises the quasi-likelihood to a maximum.
+    NO_MAXIMUM = auto()
+    #: Under the correlation, no step brings the score to 0.
+    NO_ROOT = auto()
+    #: The equations of the correlation could not be solved.
+    NO_CORRELATION = auto()
+
+
 @dataclass(frozen=True)
 class Estimate:
-    """Where an iteration ended. `last_step` shows which coefficients were still moving, if any."""
+    """Where an iteration ended. `last_step` shows which coefficients were still moving, if any.
+
+    `rejected` is stage two's root, if it was infeasible.
+    """
 
     model: Model
     point: Point
     _: KW_ONLY
-    iterations: int
-    converged: bool
+    iterations: int = 0
+    outcome: Outcome = Outcome.CONVERGED
     at_boundary: bool = False
-    diverged: bool = False
+    rejected: Array | None = None
     is_exact: bool = False
     last_step: Array | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.outcome is Outcome.CONVERGED
+
+    @property
+    def diverged(self) -> bool:
+        """Whether beta has no solution inside its range, whatever the correlation."""
+        return self.outcome in (Outcome.SEPARATED, Outcome.ON_EDGE, Outcome.NO_MAXIMUM)
 
     @cached_property
     def totals(self) -> Totals:
         """H, the sum of U_i U_i', and the sum of z^2."""
         matrix, meat, pearson = self.model.blocks.sum(partial(_totals, self.point))
         return Totals(Information(np.nan_to_num(matrix), self.model.start.information), meat, pearson)
+
+    @cached_property
+    def is_nearly_singular(self) -> bool:
+        residuals = Residuals(self.model.blocks, self.point)
+        return bool(len(self.point.theta)) and not self.point.correlation.clears(residuals, self.point.theta, 0.01)
 
 
 def _totals(point: Point, block: Block) -> tuple[Array, Array, float]:

@@ -34,12 +34,21 @@ class Point:
     def at(self, beta: Array, theta: Array | None = None) -> Point:
         return Point(self.family, self.correlation, beta, self.theta if theta is None else theta)
 
+    def towards(self, other: Point, share: float) -> Point:
+        if share == 1:
+            return other
+        return self.at(self.beta + share * (other.beta - self.beta), self.theta + share * (other.theta - self.theta))
+
     def predictor(self, block: Block) -> Array:
         eta = self.beta @ block.x
         return eta if block.offset is None else eta + block.offset
 
     def means(self, block: Block) -> Array:
         return self.family.link.inverse(self.predictor(block))
+
+    def quasi_likelihood(self, block: Block) -> float:
+        terms = self.family.quasi_likelihood(block.y, self.means(block))
+        return float(scaled(scaled(terms, block.root_weights), block.root_weights).sum())
 
     def residuals(self, block: Block, eta: Array | None = None) -> tuple[Array, Array | None]:
         """Return z, which is NaN if a mean is out of range, and the factor that turns x into D."""

@@ -3,179 +3,205 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._correlation.protocols.working_correlation import Root
+from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
-from .._types import Array
 from .acceleration import Accelerator
-from .block import Block
-from .evidence import CorrelationRule, Residuals
+from .evidence import CorrelationRule
 from .information import Information
-from .model import Estimate, Model
-from .point import Point, inner, scaled
+from .model import Estimate, Model, Outcome
+from .point import Point
+from .position import Position
 
 _HALVINGS = 40
-# A step that multiplies the sum of z^2 by this much has overshot.
-_OVERSHOOT = 100
 # H is reused until the fit has moved this far.
 _STALE = 1e-2
 # Extrapolation starts once steps are this small.
 _NEAR = 0.2
-# Under separation the information in some direction falls below this share of what it was at the start.
-_COLLAPSED = 1e-11
+# Scoring that shrinks its steps by less than this factor is slow.
+_SLOW = 0.3
+# As means run to the edge of their range, H in some direction falls or rises by this much from the start.
+_FLAT, _COLLAPSED, _EXPLODED = 1e-6, 1e-11, 1e8
 # Residuals of which rounding is this share are nothing but rounding, or too near it to use.
 _EXACT = 1e-3
-_ROUNDING = 8 * np.finfo(float).eps
-
-
-class _Sums(NamedTuple):
-    score: Array
-    pearson: float
-    information: Array | None
-    tally: Any
-
-    @property
-    def are_finite(self) -> bool:
-        return bool(
-            np.isfinite(self.score.sum() + self.pearson + (0 if self.information is None else self.information.sum()))
-        )
-
-
-def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, block: Block) -> _Sums:
-    z, factor = point.residuals(block)
-    return _Sums(
-        block.x @ scaled(point.solve(block, z), factor),
-        inner(z, z),
-        point.information(block, factor) if with_information else None,
-        None if rule is None else rule.tally(block, z),
-    )
 
 
 def score(
-    model: Model,
-    point: Point,
-    rule: CorrelationRule | None = None,
-    *,
-    is_first: bool = False,
-    tick: Callable[[], object] = lambda: None,
+    model: Model, point: Point, rule: CorrelationRule | None = None, tick: Callable[[], object] = lambda: None
 ) -> Estimate:
-    """Iterate until beta and theta settle. `is_first` marks the independence fit from the starting values.
+    """Solve the estimating equations under the point's correlation, starting from it."""
+    return _Scoring(model, rule, tick).solve(point)
 
-    A step's size is the change in the standardised fitted values relative to the residuals, or the change in theta
-    if that is larger, so it has no units.
-    """
-    is_linear, reference = point.family.is_linear, model.start.information
-    # Only a response that can lie on the edge of its range draws the means there.
-    can_separate = point.family.closed and not is_linear
-    # A loose tolerance would stop the first fit before separation shows.
-    tol = min(model.recipe.tol, 1e-8) if is_first else model.recipe.tol
-    tol = tol if rule is None else max(tol, point.correlation.precision)
-    information, drift = reference, 0.0 if is_first and is_linear else np.inf
-    anchor = point.at(model.start.safe) if is_first else point
-    root, accelerator, plain = Root(point.theta), Accelerator(), None
-    last_size = last_pearson = np.inf
-    failures = 0
-    for iteration in range(1, model.recipe.maxiter + 1):
-        tick()
-        arrived, sums, halved = _evaluate(model, point, anchor, drift > _STALE, rule, last_pearson)
-        if sums is None and iteration == 1:
-            raise QLSError(_describe_failed_start(point, is_first))
-        if sums is None:
-            return Estimate(
-                model,
-                anchor,
-                iterations=iteration,
-                converged=False,
-                at_boundary=root.at_boundary,
-                last_step=point.beta - anchor.beta,
+
+def fit_independence(model: Model, tick: Callable[[], object] = lambda: None) -> Estimate:
+    start = Point(model.recipe.family, Uncorrelated(), model.start.beta, np.empty(0))
+    return _IndependenceScoring(model, None, tick).solve(start)
+
+
+class _Scoring:
+    """Progress is a fall in the standardised score."""
+
+    def __init__(self, model: Model, rule: CorrelationRule | None, tick: Callable[[], object]) -> None:
+        self.model, self.rule, self.tick = model, rule, tick
+        self.is_linear = model.recipe.family.is_linear
+        self.tol = model.recipe.tol if rule is None else max(model.recipe.tol, model.correlation.precision)
+        self.accelerator = Accelerator()
+        self.sizes: list[float] = []
+        #: How far the fit has moved since H was computed.
+        self.drift = np.inf
+        self.left_range = False
+        self.failed_roots = 0
+
+    def solve(self, start: Point) -> Estimate:
+        here = self.begin(start)
+        for _ in range(self.model.recipe.maxiter):
+            self.record(here)
+            if (outcome := self.verdict(here)) is not None:
+                return self.end(here, outcome)
+            there = self.extrapolate(here) or self.search(here)
+            if there is None:
+                return self.end(here, self.diagnose(here, is_stuck=True))
+            here = there
+        return self.end(here, self.diagnose(here, is_stuck=False))
+
+    def begin(self, start: Point) -> Position:
+        here = self.visit(start, None)
+        if not here.is_finite:
+            alpha = np.array2string(start.correlation.report(start.theta), precision=4, threshold=6)
+            raise QLSError(
+                f"The working correlation cannot be inverted at alpha = {alpha}. Use qls(), or another structure."
             )
-        point, last_pearson = arrived, sums.pearson
-        if sums.information is not None:
-            information, drift = Information(sums.information, reference), 0.0
-        step = information.solve(sums.score)
-        if can_separate and information.eigenvalues.min() < _COLLAPSED:
-            return Estimate(model, point, iterations=iteration, converged=False, diverged=True, last_step=step)
-        if rule is not None:
-            root = rule.estimate(Residuals(model.blocks, point, sums.tally), root.theta)
-            failures = 0 if root.converged else failures + 1
-        spread = np.sqrt(sums.pearson) or 1e-150
-        theta_step = (root.theta - point.theta) / point.correlation.sizes(point.theta)
-        theta_size = np.abs(theta_step).max(initial=0)
-        size = max(float(np.linalg.norm(information.whiten(step))) / spread, theta_size)
-        rounding = _ROUNDING * np.linalg.norm(information.whiten(point.beta)) / spread
-        target = point.at(point.beta + step, root.theta)
+        return here
+
+    def visit(self, point: Point, recent: Information | None) -> Position:
+        self.drift = self.drift if recent else 0.0
+        return Position(self.model, point, self.rule, recent)
+
+    def record(self, here: Position) -> None:
+        self.tick()
+        self.sizes.append(here.size)
+        self.failed_roots = 0 if here.root.converged else self.failed_roots + 1
+        moved = np.abs(here.theta_step).max(initial=0) if self.is_linear else here.size
+        self.drift += np.inf if self.is_slow and not self.is_linear else moved
+
+    @property
+    def is_slow(self) -> bool:
+        return len(self.sizes) > 1 and self.sizes[-1] > _SLOW * self.sizes[-2]
+
+    def verdict(self, here: Position) -> Outcome | None:
         # A linear equation is solved by one step, if that is short enough for its rounding not to matter.
-        if size < tol + rounding or (is_linear and rule is None and size < _STALE):
-            # Means that creep to the edge of their range make the information explode, and the steps vanish.
-            on_edge = is_first and can_separate and information.eigenvalues.max() > 1e8
-            converged = root.converged and not on_edge
-            is_exact = bool(rounding > _EXACT or not sums.pearson)
-            ending = point if halved or on_edge else target
-            return Estimate(
-                model,
-                ending,
-                iterations=iteration,
-                converged=converged,
-                at_boundary=root.at_boundary,
-                diverged=on_edge,
-                is_exact=is_exact,
-                last_step=step,
-            )
-        if failures > 2 or not np.isfinite(size):
-            break
-        if plain is not None and size > 2 * last_size:
-            point, plain, drift = plain, None, np.inf
-            accelerator.forget()
-            continue
-        is_slow = size > 0.3 * last_size
-        drift += theta_size if is_linear else np.inf if is_slow else size
-        anchor, last_size, point, plain = point, size, target, None
-        if halved or size > _NEAR or root.at_boundary:
-            accelerator.forget()
-            continue
-        measure = reference.whiten(step) / spread
-        better = accelerator.extrapolate(np.append(target.beta, target.theta), np.append(measure, theta_step))
-        # Newton's own convergence is faster than any extrapolation of it.
-        if better is not None and (is_slow or not is_first):
-            beta, theta = np.split(better, [len(step)])
-            if rule is None or not point.correlation.touches(theta):
-                point, plain = point.at(beta, None if rule is None else theta), target
-    return Estimate(
-        model,
-        anchor,
-        iterations=iteration,
-        converged=False,
-        at_boundary=root.at_boundary,
-        diverged=halved and not is_linear,
-        last_step=step,
-    )
+        if here.size < self.tol + here.rounding or (self.is_linear and self.rule is None and here.size < _STALE):
+            return Outcome.CONVERGED if here.root.converged else Outcome.NO_CORRELATION
+        if self.failed_roots > 2 or not np.isfinite(here.size):
+            return Outcome.NO_CORRELATION
+        return None
 
+    def extrapolate(self, here: Position) -> Position | None:
+        """Go where the last few steps lead, if that proves better."""
+        if here.size > _NEAR or here.root.at_boundary:
+            self.accelerator.forget()
+            return None
+        measure = np.append(self.model.start.information.whiten(here.step) / here.spread, here.theta_step)
+        guess = self.accelerator.extrapolate(here.target, measure)
+        if guess is None or not self.wants(guess):
+            return None
+        there = self.visit(guess, here.information if self.drift <= _STALE else None)
+        if there.is_finite and self.improves(here, there) and there.size <= 2 * here.size:
+            self.left_range = False
+            return there
+        self.accelerator.forget()
+        self.drift = np.inf
+        return None
 
-def _evaluate(
-    model: Model, point: Point, anchor: Point, refresh: bool, rule: CorrelationRule | None, last_pearson: float
-) -> tuple[Point, _Sums | None, bool]:
-    """Take a pass at the point, halving the way from the anchor while means are out of range."""
-    for halvings in range(_HALVINGS):
-        sums = model.blocks.sum(partial(_sums, point, refresh or halvings > 0, rule))
-        if sums.are_finite and (point.family.is_linear or sums.pearson <= _OVERSHOOT * last_pearson):
-            return point, sums, halvings > 0
-        if point is anchor:
-            break
-        point = point.at((point.beta + anchor.beta) / 2, (point.theta + anchor.theta) / 2)
-    return point, None, True
+    def wants(self, guess: Point) -> bool:
+        return self.rule is None or not guess.correlation.touches(guess.theta)
 
+    def search(self, here: Position) -> Position | None:
+        """Take the scoring step, or the longest of its halves that makes progress."""
+        self.left_range = False
+        for halvings in range(_HALVINGS):
+            recent = here.information if self.drift <= _STALE and not halvings else None
+            there = self.visit(here.point.towards(here.target, 0.5**halvings), recent)
+            self.left_range |= not there.is_finite
+            if there.is_finite and self.improves(here, there):
+                return there
+            if there.is_finite and 0.5**halvings * here.size < 1e-6 * min(here.size, 1):
+                break
+        return None
 
-def _describe_failed_start(point: Point, is_first: bool) -> str:
-    if is_first and point.family.is_linear:
-        return "The response's sum of squares overflows. Rescale it."
-    if is_first:
-        return (
-            f"No starting values keep the means of {point.family!r} in range. Add an intercept, check the offset, "
-            "or use the family's default link."
+    def improves(self, here: Position, there: Position) -> bool:
+        if self.is_linear or here.size < 1000 * here.rounding:
+            return True
+        # The score need not fall at every step of an iteration that converges, so the last few set the mark.
+        return there.standardised_score / here.spread < max(self.sizes[-3:])
+
+    def diagnose(self, here: Position, is_stuck: bool) -> Outcome:
+        if self.left_range and self.model.recipe.family.closed and not self.is_linear:
+            return Outcome.ON_EDGE
+        recent = self.sizes[-10:]
+        is_closing = len(recent) < 10 or min(recent[5:]) < 0.9 * min(recent[:5])
+        return Outcome.UNFINISHED if is_closing and not is_stuck else self.stall()
+
+    def stall(self) -> Outcome:
+        return Outcome.NO_ROOT
+
+    def end(self, here: Position, outcome: Outcome) -> Estimate:
+        is_solved = outcome is Outcome.CONVERGED
+        return Estimate(
+            self.model,
+            here.target if is_solved and not self.left_range else here.point,
+            iterations=len(self.sizes),
+            outcome=outcome,
+            at_boundary=here.root.at_boundary,
+            is_exact=is_solved and bool(here.rounding > _EXACT or not here.pearson),
+            last_step=here.step,
         )
-    alpha = np.array2string(point.correlation.report(point.theta), precision=4, threshold=6)
-    return f"The working correlation cannot be inverted at alpha = {alpha}. Use qls(), or another structure."
+
+
+class _IndependenceScoring(_Scoring):
+    """Progress is a rise in the quasi-likelihood. Only here can it be shown that there is no finite solution."""
+
+    def begin(self, start: Point) -> Position:
+        # A loose tolerance would stop before separation shows.
+        self.tol, self.drift = min(self.tol, 1e-8), 0.0
+        safe, recent = start.at(self.model.start.safe), self.model.start.information if self.is_linear else None
+        for halvings in range(_HALVINGS):
+            here = self.visit(safe.towards(start, 0.5**halvings), recent)
+            # Where means are stuck at an edge, the quasi-likelihood is too flat to lead away.
+            if here.is_finite and (here.information.eigenvalues.min() > _FLAT or halvings > 10):
+                return here
+        if self.is_linear:
+            raise QLSError("The response's sum of squares overflows. Rescale it.")
+        raise QLSError(
+            f"No starting values keep the means of {start.family!r} in range. Give some as start=, add an intercept, "
+            "check the offset, or use the family's default link."
+        )
+
+    def verdict(self, here: Position) -> Outcome | None:
+        family, eigenvalues = here.point.family, here.information.eigenvalues
+        if not family.closed or self.is_linear:
+            return super().verdict(here)
+        # Means that are stuck at the wrong edge collapse H too, but they leave a large score.
+        if eigenvalues.min() < _COLLAPSED and min(here.size, here.standardised_score) < _STALE:
+            return Outcome.SEPARATED if np.isfinite(family.means[0]) else Outcome.NO_MAXIMUM
+        outcome = super().verdict(here)
+        return Outcome.ON_EDGE if outcome is not None and eigenvalues.max() > _EXPLODED else outcome
+
+    def wants(self, guess: Point) -> bool:
+        """Newton's own convergence is faster than any extrapolation of it."""
+        return self.is_slow
+
+    def improves(self, here: Position, there: Position) -> bool:
+        if self.is_linear or here.size < 1000 * here.rounding:
+            return True
+        step = there.point.beta - here.point.beta
+        if here.point.family.is_canonical and there.score @ step >= 0:
+            return True  # A concave function that is still rising has risen all the way.
+        if here.size < _STALE and there.standardised_score < _STALE * here.spread:
+            return (here.score + there.score) @ step > 0  # The rise by the trapezium rule, which rounding spares.
+        return there.quasi_likelihood > here.quasi_likelihood
+
+    def stall(self) -> Outcome:
+        return Outcome.NO_MAXIMUM

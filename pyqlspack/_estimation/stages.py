@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._blocks import Blocks
 from .._correlation.forms.identity import Uncorrelated
 from .._correlation.protocols.working_correlation import Correlation, Root
@@ -15,10 +13,10 @@ from .._errors import QLSError
 from .._types import Array
 from .block import Block
 from .evidence import CorrelationRule, Residuals, tally_residuals
-from .model import Estimate, Model
+from .model import Estimate, Model, Outcome
 from .moments import MomentRule
 from .point import Point
-from .scoring import score
+from .scoring import fit_independence, score
 from .start import find_start
 
 
@@ -39,38 +37,39 @@ class _StageOne:
         return self.correlation.stage_one(residuals, last)
 
 
-def fit_independence(model: Model, tick: Callable[[], object] = lambda: None) -> Estimate:
-    start = Point(model.recipe.family, Uncorrelated(), model.start.beta, np.empty(0))
-    return score(model, start, is_first=True, tick=tick)
-
-
 def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stages:
     """Fit the model, calling `tick` at each pass of scoring."""
     correlation, is_qls = model.correlation, model.recipe.moments is None
     rule: CorrelationRule = _StageOne(correlation) if is_qls or not correlation.parameters else MomentRule(model)
     initial = fit_independence(model, tick)
-    point = replace(initial.point, correlation=correlation)
     if not correlation.parameters:
-        final = initial if isinstance(correlation, Uncorrelated) else _after(initial, score(model, point, tick=tick))
+        point = replace(initial.point, correlation=correlation)
+        final = initial if isinstance(correlation, Uncorrelated) else _continue(initial, point, None, tick)
         return Stages(initial, final if is_qls else None, final)
+    first = _alternate(initial, rule, tick)
+    return Stages(initial, first, _stage_two(first, tick)) if is_qls else Stages(initial, None, first)
+
+
+def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], object]) -> Estimate:
+    """Solve for beta and theta together."""
     if initial.is_exact:
         raise QLSError(
             "The formula fits the response exactly, which leaves no residuals to estimate a correlation from. "
             "Check that the response varies, and that no term is a copy of it."
         )
+    model = initial.model
+    point = replace(initial.point, correlation=model.correlation)
     root = rule.estimate(tally_residuals(model.blocks, point, rule), None)
-    point = point.at(point.beta, root.theta)
-    # Beta has no finite solution after separation, so there is nothing for theta to alternate with.
-    first = replace(initial, point=point) if initial.diverged else _after(initial, score(model, point, rule, tick=tick))
-    residuals = Residuals(model.blocks, first.point)
-    if not is_qls:
-        feasible = correlation.is_feasible(residuals, first.point.theta)
-        return Stages(initial, None, replace(first, at_boundary=not feasible))
-    root = correlation.stage_two(residuals, first.point.theta)
-    point = first.point.at(first.point.beta, root.theta)
-    final = replace(first, point=point) if first.diverged else _after(first, score(model, point, tick=tick))
-    at_boundary = bool(root.at_boundary or first.at_boundary)
-    return Stages(initial, first, replace(final, converged=final.converged and root.converged, at_boundary=at_boundary))
+    found = _continue(initial, point.at(point.beta, root.theta), rule, tick)
+    is_feasible = model.correlation.is_feasible(Residuals(model.blocks, found.point), found.point.theta)
+    return replace(found, at_boundary=found.at_boundary or not is_feasible)
+
+
+def _stage_two(first: Estimate, tick: Callable[[], object]) -> Estimate:
+    root = first.model.correlation.stage_two(Residuals(first.model.blocks, first.point), first.point.theta)
+    final = _continue(first, first.point.at(first.point.beta, root.theta), None, tick)
+    outcome = Outcome.NO_CORRELATION if final.converged and not root.converged else final.outcome
+    return replace(final, outcome=outcome, at_boundary=root.at_boundary, rejected=root.rejected)
 
 
 def refit(model: Model, blocks: Blocks[Block]) -> Stages:
@@ -81,9 +80,10 @@ def refit(model: Model, blocks: Blocks[Block]) -> Stages:
     return fit_stages(Model(model.recipe, blocks, model.survey.axes, start))
 
 
-def _after(earlier: Estimate, later: Estimate) -> Estimate:
-    """Count the earlier phase's iterations, and its failure, as the later one's too."""
+def _continue(earlier: Estimate, point: Point, rule: CorrelationRule | None, tick: Callable[[], object]) -> Estimate:
+    """Score from the point. The earlier phase's iterations, and its failure, count as this one's too."""
+    if earlier.diverged:
+        return replace(earlier, point=point)
+    later = score(earlier.model, point, rule, tick)
     later = replace(later, iterations=earlier.iterations + later.iterations)
-    if earlier.converged:
-        return later
-    return replace(later, converged=False, diverged=earlier.diverged or later.diverged, last_step=earlier.last_step)
+    return later if earlier.converged else replace(later, outcome=earlier.outcome, last_step=earlier.last_step)

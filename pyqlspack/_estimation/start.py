@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks import Blocks
+from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
 from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .information import Information
-from .point import scaled
+from .point import Point, scaled
 
 
 class Start(NamedTuple):
@@ -35,6 +36,14 @@ def find_start(blocks: Blocks[Block], family: Family) -> Start:
         raise QLSError("The data's sums of squares overflow. Rescale the response or the largest columns.")
     information = Information(matrix)
     return Start(information.solve(targets[0]), information.solve(targets[-1]), information)
+
+
+def given_start(found: Start, blocks: Blocks[Block], family: Family, beta: Array) -> Start:
+    """Start from the user's coefficients instead."""
+    point = Point(family, Uncorrelated(), beta, np.empty(0))
+    if not np.isfinite(blocks.sum(lambda block: point.residuals(block)[0].sum())):
+        raise QLSError(f"start= puts some means outside the range of {family!r}. Give other values, or leave it out.")
+    return found._replace(beta=beta)
 
 
 def _range(family: Family) -> tuple[float, float]:

@@ -15,6 +15,8 @@ class Family(ABC):
     """Var(y) = scale * h(mu) / weight, with means in an open interval."""
 
     name: str
+    #: The link under which the quasi-likelihood is concave in the coefficients, and scoring is Newton's method.
+    canonical_link = ""
     means = (0.0, np.inf)
     #: Whether a response may lie on the ends of `means`.
     closed = True
@@ -31,6 +33,10 @@ class Family(ABC):
     def is_linear(self) -> bool:
         """Whether the estimating equation is linear in the coefficients."""
         return False
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.link.name == self.canonical_link
 
     def holds(self, eta: Array, mu: Array) -> Array:
         """Say, along the last axis, whether all predictors and means are in range."""

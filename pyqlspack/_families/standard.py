@@ -36,6 +36,7 @@ class _Binomial(Family):
     """h(mu) = mu (1 - mu)."""
 
     name = "binomial"
+    canonical_link = "logit"
     means = (0.0, 1.0)
     counts_successes = True
 
@@ -53,6 +54,7 @@ class _Poisson(Family):
     """h(mu) = mu."""
 
     name = "poisson"
+    canonical_link = "log"
 
     def variance(self, mu: Array) -> Array:
         return mu
@@ -68,6 +70,7 @@ class _Gamma(Family):
     """h(mu) = mu^2."""
 
     name = "Gamma"
+    canonical_link = "inverse"
     closed = False
 
     def variance(self, mu: Array) -> Array:
@@ -84,6 +87,7 @@ class _InverseGaussian(Family):
     """h(mu) = mu^3."""
 
     name = "inverse.gaussian"
+    canonical_link = "1/mu^2"
     closed = False
 
     def variance(self, mu: Array) -> Array:

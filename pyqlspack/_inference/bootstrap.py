@@ -23,6 +23,7 @@ class Draws(NamedTuple):
     alpha: Array
     scale: Array
     failed: int
+    at_boundary: int
 
 
 def bootstrap(
@@ -32,7 +33,7 @@ def bootstrap(
     model = estimate.model
     whole = join(model.blocks.gather(lambda block: block))
     by_label, generator = _order_by_label(whole.clusters.ids), np.random.default_rng(seed)
-    kept = []
+    kept, at_boundary = [], 0
     with progress("boot", draws, "draw") as tick:
         for _ in range(draws):
             chosen = np.sort(by_label[generator.integers(len(by_label), size=len(by_label))])
@@ -43,11 +44,12 @@ def bootstrap(
             found = None if stages is None else getattr(stages, stage)
             if found is not None and found.converged and len(found.point.theta) == len(estimate.point.theta):
                 kept.append((found.point.beta, found.point.correlation.report(found.point.theta), scale_of(found)))
+                at_boundary += bool(found.at_boundary)
             tick()
     if len(kept) < 2:
         raise QLSError(f'Only {len(kept)} of {draws} bootstrap draws could be fitted. Simplify the model, or use "md".')
     beta, alpha, scale = map(np.array, zip(*kept))
-    return Draws(beta, alpha, scale, draws - len(kept))
+    return Draws(beta, alpha, scale, draws - len(kept), at_boundary)
 
 
 def _order_by_label(ids: Array) -> Array:

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
-from .._estimation.block import Block
-from .._estimation.point import Point, scaled
 from .variance import Variances
 
 
 def information_criteria(fit: Variances, independence: Variances) -> dict[str, float]:
     """Return Pan's QIC and its relatives, by geepack's conventions."""
     estimate = fit.estimate
-    quasi = estimate.model.blocks.sum(partial(_quasi_likelihood, estimate.point))
+    quasi = estimate.model.blocks.sum(estimate.point.quasi_likelihood)
     precision = independence.estimate.totals.information.matrix / independence.scale
     cic = float((precision * fit.of_beta("san.se")).sum())
     p, qic = len(estimate.point.beta), 2 * (cic - quasi)
@@ -22,11 +18,6 @@ def information_criteria(fit: Variances, independence: Variances) -> dict[str, f
     spare = estimate.model.survey.n_clusters - parameters - 1
     corrected = qic + 2 * parameters * (parameters + 1) / spare if spare > 0 else np.nan
     return {"QIC": qic, "QICu": 2 * (p - quasi), "Quasi Lik": quasi, "CIC": cic, "params": p, "QICC": corrected}
-
-
-def _quasi_likelihood(point: Point, block: Block) -> float:
-    terms = point.family.quasi_likelihood(block.y, point.means(block))
-    return float(scaled(scaled(terms, block.root_weights), block.root_weights).sum())
 
 
 def rotnitzky_jewell(fit: Variances) -> float:

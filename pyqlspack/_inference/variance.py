@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
+from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
 from .._estimation.block import Block
 from .._estimation.deletion import changes
 from .._estimation.information import Information
@@ -26,6 +26,8 @@ from .scale import estimate_scale, linearised_spread, refitted_spread
 _POWERS = {"kc": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
 _JACKKNIVES = ("jack", "j1s", "fij")
 _REFITTING = ("fij", "boot")
+# A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
+_FEW_DRAWS = 0.02
 
 
 @dataclass(frozen=True)
@@ -125,9 +127,17 @@ class Variances:
         settings = self.settings
         scale_of = partial(estimate_scale, settings.scale)
         draws = bootstrap(self.estimate, self._stage, scale_of, settings.draws, settings.seed)
+        notices = self.notices["boot"] = []
+        if draws.at_boundary > _FEW_DRAWS * settings.draws:
+            notices.append(
+                BoundaryWarning(
+                    f"In {draws.at_boundary} of {settings.draws} bootstrap draws alpha reached the boundary of its "
+                    "feasible region, so its error and interval are unreliable. Try another structure."
+                )
+            )
         if draws.failed:
             message = f"{draws.failed} of {settings.draws} bootstrap draws could not be fitted and were left out"
-            self.notices["boot"] = [ConvergenceWarning(f"{message}, so the standard errors may be too small.")]
+            notices.append(ConvergenceWarning(f"{message}, so the standard errors may be too small."))
         return draws
 
     def of_scale(self, kind: str) -> float:

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .._blocks import Blocks
 from .._columns.frames import is_dask
 from .._data.request import read_request
 from .._data.source import MemorySource, Source
-from .._errors import QLSError
+from .._errors import QLSError, count, listing
 from .._estimation.basis import Basis, orthogonalise
 from .._estimation.block import Block
 from .._estimation.model import Model, Recipe
 from .._estimation.stages import Stages, fit_stages
-from .._estimation.start import Start, find_start
+from .._estimation.start import Start, find_start, given_start
 from .._families.family import Family
 from .._inference.variance import refuse_remote
 from .._options import Options
 from .._progress import progress
+from .._types import Array
 from .analysis import Analysis
 
 
@@ -27,7 +31,7 @@ def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
     refuse_remote(options.std_err, in_memory=not is_dask(options.data))
     source = _open(options, namespace)
     with progress(options.method, unit="pass", shown=not source.in_memory) as tick:
-        basis, stages = _estimate(source, _recipe(options), tick)
+        basis, stages = _estimate(source, options, tick)
     return Analysis(options, source, basis, stages)
 
 
@@ -45,12 +49,24 @@ def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
     return PartitionedSource(request, options.data)
 
 
-def _estimate(source: Source, recipe: Recipe, tick: Callable[[], object]) -> tuple[Basis, Stages]:
-    basis, blocks, start = _condition(source, recipe.family)
+def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> tuple[Basis, Stages]:
+    basis, blocks, start = _condition(source, options.family)
     source.release()
-    model = Model(recipe, blocks, source.description.axes, start)
+    if options.start is not None:
+        beta = np.linalg.solve(basis.to_user, _match_start(options.start, source.description.design.names))
+        start = given_start(start, blocks, options.family, beta)
+    model = Model(_recipe(options), blocks, source.description.axes, start)
     del blocks
     return basis, fit_stages(model, tick)
+
+
+def _match_start(given: pd.Series | Array, names: Sequence[str]) -> Array:
+    if len(given) != len(names) or (isinstance(given, pd.Series) and set(given.index) != set(names)):
+        raise QLSError(
+            f"start= must have one value for each of the {count(len(names), 'coefficient')}: {listing(names, 12)}. "
+            "Give those, or start=None."
+        )
+    return given[list(names)].to_numpy() if isinstance(given, pd.Series) else given
 
 
 def _condition(source: Source, family: Family) -> tuple[Basis, Blocks[Block], Start]:

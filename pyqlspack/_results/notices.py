@@ -6,7 +6,32 @@ import numpy as np
 
 from .._correlation.protocols.survey import Need
 from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
+from .._estimation.model import Outcome
 from .analysis import Analysis
+
+_FAILURES = {
+    Outcome.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
+    Outcome.SEPARATED: (
+        ": fitted means run to the edge of their range through {moving}, which is separation. Their estimates and "
+        "errors mean nothing. Merge sparse levels or drop those terms."
+    ),
+    Outcome.ON_EDGE: (
+        ": under the {link} link the best fit puts some means on the edge of their range, where the standard errors "
+        "do not hold. Use the family's default link, or fewer terms."
+    ),
+    Outcome.NO_MAXIMUM: (
+        ": even under independence, no finite values of {moving} were found to fit best under the {link} link. "
+        "Use another link, or give other values as start=."
+    ),
+    Outcome.NO_ROOT: (
+        ": under the {structure} correlation the equations have no solution near the independence fit, and more "
+        'iterations will not help. Use correlation="independence", a simpler structure or fewer terms.'
+    ),
+    Outcome.NO_CORRELATION: (
+        ": the equations of the {structure} correlation could not be solved. Use a simpler structure or, for your "
+        "own, another start and bounds."
+    ),
+}
 
 
 def find_notices(analysis: Analysis) -> list[QLSWarning]:
@@ -27,6 +52,10 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(ConvergenceWarning(_describe_nonconvergence(analysis)))
     if estimate.at_boundary:
         notices.append(BoundaryWarning(_describe_boundary(analysis)))
+    elif estimate.is_nearly_singular:
+        notices.append(BoundaryWarning(_describe_near_singularity(analysis)))
+    if doubt := estimate.point.correlation.doubt():
+        notices.append(DataWarning(doubt))
     if analysis.violates_prentice:
         notices.append(PrenticeWarning(_describe_prentice(analysis)))
     return notices
@@ -47,17 +76,14 @@ def _moving_terms(analysis: Analysis) -> list[str]:
 
 
 def _describe_nonconvergence(analysis: Analysis) -> str:
-    moving = _moving_terms(analysis)
-    if analysis.estimate.diverged:
-        return (
-            f"The fit did not converge: fitted means run to the edge of their range through {listing(moving)}, as "
-            "under separation. Their estimates and errors mean nothing. Merge sparse levels or drop those terms."
-        )
-    where = f"; {listing(moving)} moved most in the last step" if moving else ""
-    return (
-        f"The fit did not converge in {count(analysis.estimate.iterations, 'iteration')}{where}. "
-        "Raise maxiter, or try a simpler structure or the family's default link."
+    estimate = analysis.estimate
+    cause = _FAILURES[estimate.outcome].format(
+        iterations=count(estimate.iterations, "iteration"),
+        moving=listing(_moving_terms(analysis)) or "the coefficients",
+        link=estimate.point.family.link.name,
+        structure=analysis.structure_name,
     )
+    return f"The fit did not converge{cause}"
 
 
 def _describe_boundary(analysis: Analysis) -> str:
@@ -73,9 +99,23 @@ def _describe_boundary(analysis: Analysis) -> str:
             f"The moment estimate {subject} is outside the {region} of the {structure} structure, so the working "
             "correlation is not positive definite. qls() gives a feasible estimate."
         )
+    advice = f"The {structure} structure probably does not suit the data: compare() it with others."
+    first, rejected = analysis.stages.stage_one, analysis.estimate.rejected
+    assert first is not None
+    is_shrunk = bool((np.abs(point.theta) < np.abs(first.point.theta)).all())
+    source = "stage one's estimate" + ", shrunk towards independence" * is_shrunk
+    if rejected is None:
+        fate = source if is_shrunk else "held there"
+        return f"The estimate reached the boundary of the {region}, and {subject} is {fate}. {advice}"
+    values = [f"{value:.4g}" for value in point.correlation.report(rejected)]
+    root = ", ".join(values[:6]) + ", ..." * (len(values) > 6)
+    return f"Stage two's root ({root}) is outside the {region}, so {subject} is {source}. {advice}"
+
+
+def _describe_near_singularity(analysis: Analysis) -> str:
     return (
-        f"The estimate reached or crossed the boundary of the {region}, and {subject} is held just inside or on it. "
-        f"The {structure} structure probably does not suit the data: compare() it with others."
+        f"The {analysis.structure_name} working correlation is nearly singular, with an eigenvalue under 0.01, so the "
+        "coefficients may be imprecise. compare() it with other structures."
     )
 
 

@@ -53,7 +53,9 @@ def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
         yield f"Event: {analysis.design.terms.response} = {labels[1]} (not {labels[0]})"
     detail, degrees = _KINDS[kind], analysis.variances.degrees(kind)
     if kind == "boot":
-        detail += f", {analysis.options.draws} draws, {analysis.variances.draws.failed} failed"
+        draws = analysis.variances.draws
+        detail += f", {analysis.options.draws} draws, {draws.failed} failed"
+        detail += f", {draws.at_boundary} at the boundary" if draws.at_boundary else ""
     elif math.isfinite(degrees):
         detail += f", tested on t and F with {degrees} df"
     yield f"Standard errors: {kind} ({detail})"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ConvergenceWarning, QLSError, warn
+from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
 from .._estimation.block import Block
+from .._estimation.model import Estimate
 from .._estimation.stages import refit
 from .._inference import wald
 from .._inference.nesting import constraints_between
@@ -70,17 +71,24 @@ def _leading(columns: int, block: Block) -> Block:
 
 def _sequential(analysis: Analysis) -> Iterator[tuple[wald.Test, float]]:
     """Test each term in a refit that ends with it."""
-    model, design = analysis.estimate.model, analysis.design
+    model, design, refits = analysis.estimate.model, analysis.design, {}
     for term, span in zip(design.terms.terms, design.spans):
         fit = analysis.variances
         if span.stop < len(design.names):
             fit = Variances(refit(model, model.blocks.map(partial(_leading, span.stop))), analysis.stage, fit.settings)
-            if not fit.estimate.converged:
-                label = design.terms.label(term)
-                warn(
-                    [ConvergenceWarning(f"anova: the refit up to {label} did not converge, so its test is unreliable.")]
-                )
+            refits[design.terms.label(term)] = fit.estimate
         yield _run(fit, analysis.std_err, analysis.basis.leading(span.stop).to_user[span])
+    warn(_doubt_refits(refits))
+
+
+def _doubt_refits(refits: Mapping[str, Estimate]) -> Iterator[QLSWarning]:
+    if failed := [term for term, estimate in refits.items() if not estimate.converged]:
+        yield ConvergenceWarning(f"anova: the refit for {listing(failed)} did not converge, so its test is unreliable.")
+    if strained := [term for term, estimate in refits.items() if estimate.at_boundary]:
+        yield BoundaryWarning(
+            f"anova: alpha reached the boundary of its feasible region in {len(strained)} of "
+            f"{count(len(refits), 'refit')}, for {listing(strained)}. Try another structure."
+        )
 
 
 def _marginal(analysis: Analysis, respects_margins: bool) -> Iterator[tuple[wald.Test, float]]:

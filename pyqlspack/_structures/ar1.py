@@ -26,6 +26,12 @@ class _Power(Law):
     def parameter(self, name: str, spacing: Spacing) -> Parameter:
         return Parameter(name)
 
+    def least_eigenvalue(self, theta: float, levels: int) -> float:
+        if theta > -0.8:
+            return 1.0 if theta >= 0 else (1 + theta) / (1 - theta)
+        places = np.arange(min(levels, 100))  # It hardly falls any further.
+        return np.linalg.eigvalsh(self.value(theta, np.abs(places[:, None] - places)))[0]
+
 
 class _AR1(Serial[Clusters]):
     def prepare(self, clusters: Clusters) -> Clusters:
@@ -53,7 +59,7 @@ class _AR1(Serial[Clusters]):
         return Root(delta, self.touches(delta))
 
     def stage_two(self, evidence: Evidence[Clusters, Array], delta: Array) -> Root:
-        return self.settle(2 * delta / (1 + delta**2))
+        return self.admit(evidence, 2 * delta / (1 + delta**2), delta)
 
     def pair_classes(self, adjacent_only: bool) -> Lags:
         return Lags(1 if adjacent_only else self.spacing.levels - 1)

@@ -25,6 +25,9 @@ class _Constant(Law):
     def parameter(self, name: str, spacing: Spacing) -> Parameter:
         return Parameter(name, low=-1 / (spacing.levels - 1))
 
+    def least_eigenvalue(self, theta: float, levels: int) -> float:
+        return min(1 + (levels - 1) * theta, 1.0)
+
 
 class _Exchangeable(Spectral):
     def spectrum(self, size: int) -> tuple[Array, Array]:

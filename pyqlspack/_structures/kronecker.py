@@ -87,6 +87,7 @@ class Kronecker(Structure):
             spacing = Spacing(int(levels.high), gaps.low, gaps.high)
             parameters.append(source.law.parameter(column, spacing))
             start.append(source.law.start(spacing))
+        sources = [source._replace(most=int(levels.high)) for source, (levels, _) in zip(sources, shapes)]
         grid = _common_grid(survey, sources, first.value)
         if grid is not None and max(map(len, grid)) <= 4 * self.max_cluster_size:
             return Grid(sources, parameters, np.array(start), grid)

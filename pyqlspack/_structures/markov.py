@@ -98,7 +98,7 @@ class _Markov(Serial[Gaps]):
 
     def stage_two(self, evidence: Evidence[Gaps, Array], delta: Array) -> Root:
         if self.touches(delta):
-            return self.settle(delta)
+            return Root(delta, at_boundary=True)
         gaps = self.table.gaps
         decay = np.exp(delta[0]) * gaps
         rho = np.exp(-decay)
@@ -110,9 +110,9 @@ class _Markov(Serial[Gaps]):
             near = -np.expm1(-true) * (1 + rho * rho) - np.expm1(-decay) ** 2
             return weight @ np.where(rho > 0.5, near, 2 * rho - np.exp(-true) * (1 + rho * rho))
 
-        theta, touched, _ = self.settle(np.array([rising_root(bias, self.parameters[0].low, delta[0])]))
-        correlated = self.counts @ (self.law.value(theta[0], gaps) > TOUCH) / self.counts.sum()
-        return Root(theta, touched or correlated < _FEW_PAIRS)
+        root = self.admit(evidence, np.array([rising_root(bias, self.parameters[0].limits[0], delta[0])]), delta)
+        correlated = self.counts @ (self.law.value(root.theta[0], gaps) > TOUCH) / self.counts.sum()
+        return root._replace(at_boundary=root.at_boundary or correlated < _FEW_PAIRS)
 
     def remark(self, theta: Array) -> str:
         gap = self.table.gaps[np.argmax(np.cumsum(self.counts) >= self.counts.sum() / 2)]

@@ -27,6 +27,9 @@ class _Neighbours(Law):
         bound = 1 / (2 * np.cos(np.pi / (spacing.levels + 1)))
         return Parameter(name, -bound, bound)
 
+    def least_eigenvalue(self, theta: float, levels: int) -> float:
+        return 1 - 2 * abs(theta) * np.cos(np.pi / (levels + 1))
+
 
 class _Tridiagonal(Spectral):
     def spectrum(self, size: int) -> tuple[Array, Array]:

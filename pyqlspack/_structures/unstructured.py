@@ -5,15 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
+from .._correlation.forms.dense import is_positive_definite
 from .._correlation.forms.linear import Linear, linear_matrix
 from .._correlation.forms.patterns import Batch
 from .._correlation.protocols.pair_classes import PairClasses
 from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.working_correlation import Evidence
 from .._correlation.structure import Structure
-from .._errors import QLSError, listing
+from .._errors import QLSError, count, listing
 from .._types import Array
 
 _MOST_TIMES = 40
+# With fewer clusters for each pair than this many times the number of times, intervals cover about 90% or less.
+_CLUSTERS_PER_TIME = 4
 
 
 class _PairNumbers:
@@ -53,9 +57,10 @@ class _TimePairs(PairClasses):
 class _Unstructured(Linear):
     """Each B_k has two entries, so sums over them are look-ups and no B_k is formed."""
 
-    def __init__(self, names: list[str], times: Array, numbers: _PairNumbers) -> None:
+    def __init__(self, names: list[str], times: Array, numbers: _PairNumbers, support: float) -> None:
+        """`support` is the mean number of clusters that have a pair of times."""
         super().__init__(names, numbers)
-        self.times, self.numbers = times, numbers
+        self.times, self.numbers, self.support = times, numbers, support
 
     @property
     def depth(self) -> int:
@@ -63,6 +68,19 @@ class _Unstructured(Linear):
 
     def coordinates(self, clusters: Clusters) -> Array:
         return np.searchsorted(self.times, clusters.times)[None]
+
+    def clears(self, evidence: Evidence[list[Batch], None], theta: Array, floor: float) -> bool:
+        """Judge the matrix over all the times, which may be no correlation matrix though every cluster's is."""
+        return is_positive_definite(self.matrices(theta, np.arange(len(self.times))[None, None]), floor)
+
+    def doubt(self) -> str:
+        if self.support >= _CLUSTERS_PER_TIME * len(self.times):
+            return ""
+        return (
+            f"The unstructured correlation has {count(len(self.parameters), 'parameter')}, each resting on about "
+            f"{count(round(self.support), 'cluster')}. With so few, standard errors are too small and intervals "
+            'too narrow. Use a structure with fewer parameters, such as "ar1" or "exchangeable".'
+        )
 
     def _embed(self, places: Array, matrices: Array) -> Array:
         full = np.zeros((len(matrices), len(self.times), len(self.times)))
@@ -112,4 +130,4 @@ class Unstructured(Structure):
         if not counts.all():
             missing = listing(np.array(names)[counts == 0])
             raise QLSError(f"No pair of rows informs {missing}: no cluster has both times. {mend}")
-        return _Unstructured(names, times, numbers)
+        return _Unstructured(names, times, numbers, counts.mean())

@@ -154,4 +154,5 @@ def test_fewer_clusters_than_coefficients_warns():
 )
 def test_other_spellings(argument, spellings, name):
     for spelling in spellings:
-        assert name in repr(qls(RAT, DATA, "id", **{argument: spelling}))
+        with quiet():
+            assert name in repr(qls(RAT, DATA, "id", **{argument: spelling}))

@@ -175,6 +175,7 @@ def test_working_correlation_of_a_named_cluster(rat_fit, rat):
 
 
 @pytest.mark.parametrize("structure", ["markov", "tridiagonal", "ex.fam", "independence"])
+@pytest.mark.filterwarnings("ignore:.*nearly singular")
 def test_a_pickled_fit_is_whole(rat_fit, structure):
     fit = rat_fit.update(correlation=structure)
     again = pickle.loads(pickle.dumps(fit))

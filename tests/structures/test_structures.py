@@ -194,16 +194,6 @@ def test_markov_is_zero_under_negative_correlation():
     close(fit.coef(), fit.initial.coef())
 
 
-@pytest.mark.parametrize("structure", ["tridiagonal", Toeplitz(1)])
-def test_chickweight_leaves_the_tridiagonal_region(structure):
-    with pytest.warns(BoundaryWarning, match="does not suit"):
-        fit = qls("weight ~ Time + factor(Diet)", load("chickweight"), "Chick", time="Time", correlation=structure)
-    close(fit.alpha, 0.999 / (2 * np.cos(np.pi / 13)), 2e-6)
-    assert fit.at_boundary and np.linalg.eigvalsh(fit.working_correlation()).min() > 0
-    assert fit.summary().correlation["Std.err"].isna().all()
-    assert "no standard error" in repr(fit) and "Warning: The estimate reached" in repr(fit)
-
-
 @pytest.mark.parametrize(
     "structure", ["ar1", "exchangeable", "markov", "fam", "unstructured", Kronecker(time="ar1"), DampedExponential()]
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..._types import Array
 from ..protocols.differences import differentiate
 from ..protocols.parameters import TOUCH
 from ..protocols.survey import Survey
-from ..protocols.working_correlation import Equations
+from ..protocols.working_correlation import Equations, Evidence
 from ..solvers.newton import NewtonSolved
 from .patterns import Batch, find_batches
 
@@ -91,6 +91,14 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         assert total is not None
         return total
 
+    def value(self, theta: Array, condensed: list[tuple[Batch, Array]]) -> float:
+        total = 0.0
+        for batch, held in condensed:
+            if not self._is_proper(matrices := self.matrices(theta, batch.places)):
+                return np.inf
+            total += (invert(matrices) * (held if held.ndim == 3 else batch.scatter(held))).sum()
+        return total
+
     def _quadratic(self, theta: Array, places: Array, inverses: Array, scatter: Array) -> tuple[float, Array, Array]:
         """Return the sum of tr(R^-1 S) with its gradient and Hessian."""
         weights = inverses @ scatter @ inverses
@@ -112,8 +120,12 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         # Close times make a decay's matrix nearly singular with no fault in theta.
         return is_positive_definite(matrices, TOUCH if self.is_linear else 1e-12)
 
-    def count_infeasible(self, theta: Array, layout: list[Batch]) -> int:
-        return sum(not self._is_proper(self.matrices(theta, batch.places)) for batch in layout)
+    def count_below(self, theta: Array, floor: float, layout: list[Batch]) -> int:
+        """Count the batches in which some matrix has an eigenvalue of `floor` or less."""
+        return sum(not is_positive_definite(self.matrices(theta, batch.places), floor) for batch in layout)
+
+    def clears(self, evidence: Evidence[list[Batch], None], theta: Array, floor: float) -> bool:
+        return not evidence.sum(partial(self.count_below, theta, floor))
 
     def equations(self, delta: Array, alpha: Array, layout: list[Batch], z: Array) -> Equations:
         q = len(delta)

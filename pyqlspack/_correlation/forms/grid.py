@@ -52,7 +52,7 @@ class Grid(Factored[int, Array]):
         return z
 
     def objective(self, theta: Array, condensed: Array) -> tuple[float, Array | None, Array | None]:
-        if self.count_infeasible(theta, 0):
+        if not all(is_positive_definite(matrix, 1e-12) for matrix in self._values(theta)):
             return np.inf, None, None
         z, solved = condensed, self.solve(theta, 0, condensed)
         inverses = [invert(matrix) for matrix in self._values(theta)]
@@ -71,9 +71,6 @@ class Grid(Factored[int, Array]):
         return np.array(values), np.diag(
             [(weight * slope).sum() for weight, slope in zip(weights, self._slopes(alpha))]
         )
-
-    def count_infeasible(self, theta: Array, layout: int) -> int:
-        return sum(not is_positive_definite(matrix, 1e-12) for matrix in self._values(theta))
 
     def trace(self, delta: Array, alpha: Array, layout: int) -> Array:
         traces = [(invert(first) * second).sum() for first, second in zip(self._values(delta), self._values(alpha))]

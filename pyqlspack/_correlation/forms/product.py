@@ -13,7 +13,7 @@ from ..._types import Array
 from ..protocols.law import Law
 from ..protocols.parameters import Parameter
 from ..protocols.survey import Need
-from ..protocols.working_correlation import Layout
+from ..protocols.working_correlation import Evidence, Layout
 from ..solvers.newton import Condensed, NewtonSolved
 from .dense import Dense
 from .patterns import Batch
@@ -25,6 +25,8 @@ class Component(NamedTuple):
     law: Law
     need: Need
     levels: Array | None
+    #: The most levels in one cluster.
+    most: int = 0
 
     def place(self, values: Array) -> Array:
         """Restate (clusters, n) values so that clusters with the same correlations get the same numbers."""
@@ -62,6 +64,11 @@ class Factored(NewtonSolved[Layout, Condensed]):
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
         return reduce(np.multiply, self._parts(theta, np.abs(first - second)))
+
+    def clears(self, evidence: Evidence[Layout, None], theta: Array, floor: float) -> bool:
+        return all(
+            source.law.least_eigenvalue(value, source.most) > floor for source, value in zip(self.sources, theta)
+        )
 
     def factors(self, theta: Array, cluster: Clusters) -> list[tuple[Array, Array]]:
         found = []

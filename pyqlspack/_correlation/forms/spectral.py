@@ -57,7 +57,7 @@ class Spectral(ByDistance[Clusters, _Sums]):
 
     def stage_two(self, evidence: Evidence[Clusters, _Sums], delta: Array) -> Root:
         weights = self.dimensions * self.eigenvalues / (1 + delta * self.eigenvalues) ** 2
-        return self.settle(np.array([-weights.sum() / (weights * self.eigenvalues).sum()]))
+        return self.admit(evidence, np.array([-weights.sum() / (weights * self.eigenvalues).sum()]), delta)
 
     def trace(self, delta: Array, alpha: Array, layout: Clusters) -> Array:
         traces = np.empty(len(layout))

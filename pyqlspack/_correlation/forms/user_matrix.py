@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ..._clusters import Clusters
 from ..._errors import QLSError, listing
+from ..._sums import Extent
 from ..._types import Array
-from ..protocols.parameters import Parameter
+from ..protocols.parameters import Parameter, Stretched
 from ..protocols.survey import Survey
 from .dense import Dense
+
+_AROUND = np.array([-8, -4, -2, -1.5, -0.9, -0.5, 0.5, 1, 2, 4, 8])
+_LOGITS = (-220, -150, -100, -66, -44, -30, -20, -14, -10, -7, *range(-5, 24), 30, 44, 66, 100, 150, 220)
+_NO_CHANGE = 1e-4
 
 
 class Described(Protocol):
@@ -44,7 +51,8 @@ class UserMatrix(Dense):
 
     def matrices(self, theta: Array, places: Array) -> Array:
         times, matrix = places[0].copy(), self.structure.matrix
-        found = matrix(theta.copy(), times) if self.structure.batched else [matrix(theta.copy(), t) for t in times]
+        alpha = self.report(theta)
+        found = matrix(alpha, times) if self.structure.batched else [matrix(alpha.copy(), t) for t in times]
         matrices, n = np.asarray(found, dtype=float), times.shape[1]
         if matrices.shape != (len(times), n, n):
             raise QLSError(
@@ -76,11 +84,41 @@ def bind_user_matrix(structure: Described, survey: Survey) -> UserMatrix:
     working = UserMatrix(structure, parameters, start)
     if survey.sum(working.count_improper):
         raise QLSError(f"{name}.matrix must be finite and symmetric with ones on its diagonal. Check it at `start`.")
-    if survey.sum(lambda clusters: working.count_infeasible(start, working.prepare(clusters))):
+    if survey.sum(lambda clusters: working.count_below(start, 1e-12, working.prepare(clusters))):
         ties = f" {survey.describe_ties()}" if survey.ties.rows else ""
         raise QLSError(f"{name}.matrix is not positive definite at `start`. Start nearer to independence.{ties}")
     working.refuse_uninformed(survey, name, "Remove it, or choose a start at which it changes the matrix.")
-    return working
+    found = [_explore(working, place, survey) for place in range(len(parameters))]
+    return UserMatrix(structure, [parameter for parameter, _ in found], np.array([theta for _, theta in found]))
+
+
+def _explore(working: UserMatrix, place: int, survey: Survey) -> tuple[Parameter, float]:
+    """Give a parameter its starts, and stretch it if the matrix still changes very near a bound."""
+    given, start = working.parameters[place], working.start[place]
+    ends = [_last_change(working, place, survey, *side) for side in zip((given.low, given.high), given.search)]
+    if tuple(ends) == given.search:
+        spread = np.linspace(ends[0], ends[1], 11)[1:-1] if np.isfinite(ends).all() else start + given.unit * _AROUND
+        return replace(given, starts=tuple(each for each in spread if not given.touches(each))), start
+    scale = Stretched(given.name, bounds=(given.low, given.high))
+    theta = scale.restate(start)
+    low, high = (scale.restate(end) if np.isfinite(end) else theta + 40 * np.sign(end) for end in ends)
+    return replace(scale, low=low, high=high, starts=tuple(each for each in _LOGITS if low < each < high)), theta
+
+
+def _last_change(working: UserMatrix, place: int, survey: Survey, bound: float, near: float) -> float:
+    """Move from `near` towards a bound until going on no longer changes the matrices."""
+
+    def change(values: tuple[float, float], clusters: Clusters) -> Extent:
+        thetas = [np.where(np.arange(len(working.start)) == place, value, working.start) for value in values]
+        pairs = ([working.matrices(theta, batch.places) for theta in thetas] for batch in working.prepare(clusters))
+        return Extent(np.array([np.abs(first - second).max() for first, second in pairs]))
+
+    for share in (1e-6, 1e-12, 1e-24, 1e-48, 1e-96) if bound == 0 else (1e-4,) if np.isfinite(bound) else ():
+        nearer = bound + share * (near - bound)
+        if not survey.sum(partial(change, (near, nearer))).high > _NO_CHANGE:
+            break
+        near = nearer
+    return near
 
 
 def _read_parameters(structure: Described) -> tuple[list[Parameter], Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._types import Array
 from .parameters import Parameter
-from .working_correlation import Layout, Tally, WorkingCorrelation
+from .working_correlation import Evidence, Layout, Tally, WorkingCorrelation
 
 
 class Spacing(NamedTuple):
@@ -34,6 +34,10 @@ class Law(ABC):
     def start(self, spacing: Spacing) -> float:
         return 0.1
 
+    def least_eigenvalue(self, theta: float, levels: int) -> float:
+        """Return that of the largest matrix, or 1 if it is small only as the correlation nears 1."""
+        return 1.0
+
 
 class ByDistance(WorkingCorrelation[Layout, Tally]):
     def __init__(self, law: Law, spacing: Spacing) -> None:
@@ -42,3 +46,6 @@ class ByDistance(WorkingCorrelation[Layout, Tally]):
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
         return self.law.value(theta[0], np.abs(first[0] - second[0]))
+
+    def clears(self, evidence: Evidence[Layout, Tally], theta: Array, floor: float) -> bool:
+        return self.law.least_eigenvalue(theta[0], self.spacing.levels) > floor

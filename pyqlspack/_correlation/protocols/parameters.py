@@ -1,6 +1,7 @@
 """A correlation parameter: its range, its edge, and how it is reported.
 
-Estimation works on theta. That is alpha itself, except that a Markov decay is kept as the log of its rate.
+Estimation works on theta. That is alpha itself, except that a Markov decay is kept as the log of its rate, and
+a user's parameter that still matters very near a bound as its logit.
 """
 
 from __future__ import annotations
@@ -8,40 +9,46 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 #: An estimate this close to an edge, as a share of the bound, touches it.
 TOUCH = 1e-6
-#: An estimate that touches or crosses an edge is put this far inside, as a share of the bound.
-MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """Alpha in the open interval (low, high). `unit` is its usual size."""
+    """Alpha in the open interval (low, high). `unit` is its usual size.
+
+    `starts` are the values among which stage one looks for a lower minimum, if there may be several.
+    """
 
     name: str
     low: float = -1.0
     high: float = 1.0
     unit: float = 1.0
-
-    def _inside(self, share: float) -> tuple[float, float]:
-        def inset(bound: float) -> float:
-            return share * min(abs(bound) or self.unit, self.high - self.low) if math.isfinite(bound) else 0.0
-
-        return self.low + inset(self.low), self.high - inset(self.high)
+    starts: tuple[float, ...] = ()
 
     @property
     def search(self) -> tuple[float, float]:
         """The closed interval in which solvers look."""
-        return self._inside(TOUCH)
+
+        def inset(bound: float) -> float:
+            return TOUCH * min(abs(bound) or self.unit, self.high - self.low) if math.isfinite(bound) else 0.0
+
+        return self.low + inset(self.low), self.high - inset(self.high)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The open interval in which stage two's root may lie."""
+        return self.low, self.high
 
     def touches(self, theta: float) -> bool:
         low, high = self.search
         return not low < theta < high
 
-    def settle(self, theta: float) -> float:
-        """Put a value that touches or crosses an edge the margin inside."""
-        low, high = self._inside(MARGIN)
-        return min(max(theta, low), high) if self.touches(theta) else theta
+    def shrunk(self, theta: float, share: float) -> float:
+        """Move towards no correlation, where that is known to be at 0."""
+        return theta if self.starts else share * theta
 
     def size(self, theta: float) -> float:
         """Return the size against which a change in theta is judged."""
@@ -73,27 +80,38 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class LogRate(Parameter):
-    """theta = log(-log(alpha)), which a change in the unit of time only shifts."""
-
-    @classmethod
-    def for_gaps(cls, name: str, shortest: float, longest: float) -> LogRate:
-        """Span the rates from "the longest gap keeps all correlation" to "the shortest keeps none"."""
-        return cls(name, math.log(TOUCH / longest), math.log(25 / shortest))
+class _Transformed(Parameter):
+    """Theta lies on a scale without edges, and `low` and `high` are where alpha stops changing in effect."""
 
     @property
     def search(self) -> tuple[float, float]:
         return self.low, self.high
 
-    def settle(self, theta: float) -> float:
-        # Alpha = 0 belongs to the region, so that edge needs no margin.
-        return self.low + math.log(MARGIN / TOUCH) if theta <= self.low else min(theta, self.high)
+    def step(self, theta: float, share: float) -> float:
+        return share
+
+    def interval(self, theta: float, half_width: float) -> tuple[float, float]:
+        lower, upper = sorted(self.report(min(max(theta + side * half_width, -700), 700)) for side in (-1, 1))
+        return lower, upper
+
+
+@dataclass(frozen=True)
+class LogRate(_Transformed):
+    """theta = log(-log(alpha)), which a change in the unit of time only shifts."""
+
+    @classmethod
+    def for_gaps(cls, name: str, shortest: float, longest: float) -> LogRate:
+        """Span the rates from "the longest gap keeps all correlation" to "the shortest keeps none"."""
+        starts = np.arange(math.log(0.02 / longest), math.log(8 / shortest))
+        return cls(name, math.log(TOUCH / longest), math.log(25 / shortest), starts=tuple(starts))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """A root lies nearer to 1 than stage one's estimate, and an alpha of 0 is feasible."""
+        return self.low + math.log(TOUCH), math.inf
 
     def size(self, theta: float) -> float:
         return 1.0
-
-    def step(self, theta: float, share: float) -> float:
-        return share
 
     def report(self, theta: float) -> float:
         return 0.0 if theta >= self.high else math.exp(-math.exp(theta))
@@ -101,5 +119,23 @@ class LogRate(Parameter):
     def report_slope(self, theta: float) -> float:
         return -math.exp(theta) * self.report(theta)
 
-    def interval(self, theta: float, half_width: float) -> tuple[float, float]:
-        return self.report(theta + half_width), self.report(theta - half_width)
+
+@dataclass(frozen=True)
+class Stretched(_Transformed):
+    """theta = log(alpha - lower bound) - log(upper bound - alpha), less the term of an infinite bound."""
+
+    bounds: tuple[float, float] = (0.0, 1.0)
+
+    def restate(self, alpha: float) -> float:
+        below, above = (abs(alpha - bound) if math.isfinite(bound) else 1.0 for bound in self.bounds)
+        return math.log(below) - math.log(above)
+
+    def report(self, theta: float) -> float:
+        low, high = self.bounds
+        if math.isinf(high - low):
+            return low + math.exp(theta) if math.isinf(high) else high - math.exp(-theta)
+        near = (high - low) / (1 + math.exp(abs(theta)))
+        return low + near if theta < 0 else high - near
+
+    def report_slope(self, theta: float) -> float:
+        return 1 / sum(1 / max(abs(self.report(theta) - bound), 1e-300) for bound in self.bounds)

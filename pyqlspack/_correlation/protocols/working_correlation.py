@@ -11,9 +11,10 @@ import numpy as np
 from ..._blocks import Blocks
 from ..._clusters import Clusters
 from ..._types import Array
+from ..solvers.roots import last_true
 from .differences import differentiate
 from .pair_classes import PairClasses
-from .parameters import Parameter
+from .parameters import TOUCH, Parameter
 
 T = TypeVar("T")
 #: What a structure keeps of a block's clusters, and the small sums of residuals from which it solves stage one.
@@ -24,6 +25,8 @@ Tally_co = TypeVar("Tally_co", covariant=True)
 
 # Wide enough for a second difference to stay clear of rounding.
 _STEP = 1e-3
+# The least eigenvalue that stage one's estimate must have to be used, and the one that it is otherwise shrunk to.
+_USABLE, _SHRUNK = 10 * TOUCH, 0.1
 
 
 class Evidence(Protocol[Layout_co, Tally_co]):
@@ -41,11 +44,12 @@ class Evidence(Protocol[Layout_co, Tally_co]):
 
 
 class Root(NamedTuple):
-    """The solution of one stage."""
+    """The solution of one stage. `rejected` is the root of its equations, if that could not be used."""
 
     theta: Array
     at_boundary: bool = False
     converged: bool = True
+    rejected: Array | None = None
 
 
 class Equations(NamedTuple):
@@ -112,16 +116,34 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     def stage_two(self, evidence: Evidence[Layout, Tally], delta: Array) -> Root:
         """Solve sum tr(dR^-1(delta) R(alpha)) = 0 for a feasible alpha."""
 
+    def clears(self, evidence: Evidence[Layout, Tally], theta: Array, floor: float) -> bool:
+        """Say whether R's eigenvalues exceed `floor`, but for any that are small only as one correlation nears 1."""
+        return True
+
     def is_feasible(self, evidence: Evidence[Layout, Tally], theta: Array) -> bool:
-        return all(parameter.low < value < parameter.high for parameter, value in zip(self.parameters, theta))
+        limits = (parameter.limits for parameter in self.parameters)
+        return all(low < value < high for (low, high), value in zip(limits, theta)) and self.clears(
+            evidence, theta, 1e-12
+        )
 
     def touches(self, theta: Array) -> bool:
         return any(parameter.touches(value) for parameter, value in zip(self.parameters, theta))
 
-    def settle(self, theta: Array) -> Root:
-        """Put parameters at or past their edge the margin inside, and say if there were any."""
-        settled = [parameter.settle(value) for parameter, value in zip(self.parameters, theta)]
-        return Root(np.array(settled), self.touches(theta))
+    def admit(self, evidence: Evidence[Layout, Tally], root: Array, delta: Array) -> Root:
+        """Take stage two's root if it is feasible, and otherwise stage one's estimate."""
+        if self.touches(delta):
+            return self.fall_back(evidence, delta, None)
+        return Root(root) if self.is_feasible(evidence, root) else self.fall_back(evidence, delta, root)
+
+    def fall_back(self, evidence: Evidence[Layout, Tally], delta: Array, rejected: Array | None) -> Root:
+        """Return stage one's estimate, shrunk towards the identity if even it gives a singular matrix."""
+
+        def shrunk(share: float) -> Array:
+            return np.array([parameter.shrunk(value, share) for parameter, value in zip(self.parameters, delta)])
+
+        if not self.clears(evidence, delta, _USABLE):
+            delta = shrunk(last_true(lambda share: self.clears(evidence, shrunk(share), _SHRUNK), 0, 1))
+        return Root(delta, at_boundary=True, rejected=rejected)
 
     def sizes(self, theta: Array) -> Array:
         return np.array([parameter.size(value) for parameter, value in zip(self.parameters, theta)])
@@ -132,6 +154,10 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
 
     def remark(self, theta: Array) -> str:
         """Return a line that helps to read alpha, if it needs one."""
+        return ""
+
+    def doubt(self) -> str:
+        """Return a warning, if the data are too thin for the structure."""
         return ""
 
     def trace(self, delta: Array, alpha: Array, layout: Layout) -> Array:

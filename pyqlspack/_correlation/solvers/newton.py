@@ -9,10 +9,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..._blocks import Blocks
 from ..._types import Array
-from ..protocols.parameters import MARGIN, Parameter
+from ..protocols.parameters import TOUCH, Parameter
 from ..protocols.working_correlation import Evidence, Layout, Root, WorkingCorrelation
-from .roots import last_true
 
 Condensed = TypeVar("Condensed")
 
@@ -45,19 +45,36 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
     def bias(self, delta: Array, alpha: Array, layout: Layout) -> tuple[Array, Array]:
         """Return tr(dR^-1(delta) R(alpha)) and its Jacobian in alpha."""
 
-    @abstractmethod
-    def count_infeasible(self, theta: Array, layout: Layout) -> int:
-        """Count the matrices, or batches of them, that are not positive definite."""
+    def value(self, theta: Array, condensed: Condensed) -> float:
+        """Return z' R^-1 z alone."""
+        return self.objective(theta, condensed)[0]
 
     def tally(self, layout: Layout, z: Array) -> None:
         return None
 
-    def is_feasible(self, evidence: Evidence[Layout, None], theta: Array) -> bool:
-        return not evidence.sum(partial(self.count_infeasible, theta))
-
     def stage_one(self, evidence: Evidence[Layout, None], start: Array | None) -> Root:
         held = evidence.hold(self.condense)
-        theta = self.start if start is None else start
+        root = self._descend(held, self.start if start is None else start)
+        for place in range(len(self.parameters) if start is None else 0):
+            if others := [self._descend(held, dip) for dip in self._other_dips(held, root.theta, place)]:
+                root = min([root, *others], key=lambda each: held.sum(partial(self.value, each.theta)))
+        return root
+
+    def _other_dips(self, held: Blocks[Condensed], theta: Array, place: int) -> list[Array]:
+        """Scan one parameter's starts, and return the local minima that are not the one at theta."""
+        starts = np.array(self.parameters[place].starts)
+        if not len(starts):
+            return []
+        own = int(np.searchsorted(starts, theta[place]))
+        trials = [
+            np.where(np.arange(len(theta)) == place, each, theta) for each in np.insert(starts, own, theta[place])
+        ]
+        values = held.sum(lambda condensed: np.array([self.value(trial, condensed) for trial in trials]))
+        walls = np.concatenate([[np.inf], values * (1 - 1e-9), [np.inf]])
+        is_dip = (values < np.minimum(walls[:-2], walls[2:])) | (np.arange(len(values)) == np.argmin(values))
+        return [trials[k] for k in np.flatnonzero(is_dip) if k != own]
+
+    def _descend(self, held: Blocks[Condensed], theta: Array) -> Root:
         value, gradient, hessian = held.sum(partial(self.objective, theta))
         for _ in range(_ITERATIONS):
             if gradient is None or hessian is None or not np.isfinite(value + hessian.sum()):
@@ -81,49 +98,45 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
         return Root(theta, converged=False)
 
     def stage_two(self, evidence: Evidence[Layout, None], delta: Array) -> Root:
-        alpha, converged = self._unbias(evidence, delta)
-        if not self.is_linear:
-            alpha, touched, _ = self.settle(alpha)
-            if self.is_feasible(evidence, alpha):
-                return Root(alpha, touched, converged or touched)
-        elif self.is_feasible(evidence, alpha):
-            return Root(alpha, False, converged)
-        anchor = np.zeros_like(delta) if self.is_linear else delta
-        edge = last_true(lambda share: self.is_feasible(evidence, anchor + share * (alpha - anchor)), 0, 1)
-        return Root(anchor + (1 - MARGIN) * edge * (alpha - anchor), at_boundary=True)
+        if self.is_linear:
+            value, jacobian = evidence.sum(partial(self.bias, delta, delta))
+            root = delta + _correction(jacobian, value, np.ones(len(delta), dtype=bool))
+            return self.admit(evidence, root, delta)
+        # A parameter that stage one left on its edge stays there, and the others are still corrected.
+        free = (self.low < delta) & (delta < self.high)
+        root, converged = self._unbias(evidence, delta, free)
+        if not self.is_feasible(evidence, root):
+            return self.fall_back(evidence, delta, root)
+        if not free.all() and not self.clears(evidence, root, 10 * TOUCH):
+            return self.fall_back(evidence, delta, None)
+        return Root(root, at_boundary=not free.all(), converged=converged)
 
     def _blocked(self, theta: Array, direction: Array) -> Array:
         return ((theta <= self.low) & (direction < 0)) | ((theta >= self.high) & (direction > 0))
 
-    def _unbias(self, evidence: Evidence[Layout, None], delta: Array) -> tuple[Array, bool]:
-        """Solve stage two without regard to feasibility. Parameters that reach an edge stay there."""
+    def _unbias(self, evidence: Evidence[Layout, None], delta: Array, free: Array) -> tuple[Array, bool]:
+        """Solve stage two. A root beyond a parameter's limit is extrapolated from the limit."""
+        low, high = np.array([parameter.limits for parameter in self.parameters]).T
         alpha = delta
         value, jacobian = evidence.sum(partial(self.bias, delta, alpha))
-        if self.is_linear:
-            return alpha + _correction(jacobian, value, np.ones(len(delta), dtype=bool)), True
-        for _ in range(_ITERATIONS):
-            free = (self.low < alpha) & (alpha < self.high)
+        for _ in range(_ITERATIONS if np.isfinite(jacobian).all() and free.any() else 0):
             step, sizes = _correction(jacobian, value, free), self.sizes(alpha)
             length = np.abs(step / sizes).max()
-            if length < _LAST_STEP:
+            room = np.where(step > 0, high - alpha, alpha - low)
+            if length < _LAST_STEP or ((room < _LAST_STEP * sizes) & (np.abs(step) > 2 * room)).any():
                 return alpha + step, True
             for halving in range(_HALVINGS):
-                trial = alpha + step / max(length, 1) / 2**halving
-                # An edge is approached in stages, so that one long step cannot strand a parameter on it.
-                trial = np.clip(trial, _toward(alpha, self.low, sizes), _toward(alpha, self.high, sizes))
+                # A limit is approached in stages, since the matrix may not be defined on it.
+                trial = alpha + np.clip(step / max(length, 1) / 2**halving, -0.9 * room, 0.9 * room)
                 found = evidence.sum(partial(self.bias, delta, trial))
                 if np.isfinite(found[1]).all() and (
                     np.linalg.norm(_correction(jacobian, found[0], free) / sizes) <= np.linalg.norm(step / sizes)
                 ):
                     break
             else:
-                break
+                return (alpha + step, True) if (np.abs(step) > room).any() else (alpha, False)
             alpha, (value, jacobian) = trial, found
-        return alpha, False
-
-
-def _toward(theta: Array, edge: Array, sizes: Array) -> Array:
-    return np.where(np.abs(edge - theta) < _LAST_STEP * sizes, edge, theta + 0.9 * (edge - theta))
+        return alpha, not free.any()
 
 
 def _descent(hessian: Array, gradient: Array) -> Array:

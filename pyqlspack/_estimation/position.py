@@ -1,0 +1,99 @@
+"""One pass over the data at one point, and the step that scoring would take from there."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._correlation.protocols.working_correlation import Root
+from .._types import Array
+from .block import Block
+from .evidence import CorrelationRule, Residuals
+from .information import Information
+from .model import Model
+from .point import Point, inner, scaled
+
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class _Sums(NamedTuple):
+    score: Array
+    pearson: float
+    information: Array | None
+    tally: object
+
+
+def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, block: Block) -> _Sums:
+    z, factor = point.residuals(block)
+    return _Sums(
+        block.x @ scaled(point.solve(block, z), factor),
+        inner(z, z),
+        point.information(block, factor) if with_information else None,
+        None if rule is None else rule.tally(block, z),
+    )
+
+
+class Position:
+    """With a `rule`, theta is estimated anew here. H is computed unless a recent one is given as `information`."""
+
+    def __init__(
+        self, model: Model, point: Point, rule: CorrelationRule | None, information: Information | None
+    ) -> None:
+        self.model, self.point, self._rule, self._recent = model, point, rule, information
+        self._sums = model.blocks.sum(partial(_sums, point, information is None, rule))
+        self.score, self.pearson = self._sums.score, self._sums.pearson
+
+    @property
+    def is_finite(self) -> bool:
+        """False where a mean is out of range, or R cannot be inverted."""
+        matrix = self._sums.information
+        return bool(np.isfinite(self.score.sum() + self.pearson + (0 if matrix is None else matrix.sum())))
+
+    @cached_property
+    def information(self) -> Information:
+        matrix, reference = self._sums.information, self.model.start.information
+        return (self._recent or reference) if matrix is None else Information(matrix, reference)
+
+    @cached_property
+    def step(self) -> Array:
+        return self.information.solve(self.score)
+
+    @cached_property
+    def root(self) -> Root:
+        if self._rule is None:
+            return Root(self.point.theta)
+        return self._rule.estimate(Residuals(self.model.blocks, self.point, self._sums.tally), self.point.theta)
+
+    @cached_property
+    def target(self) -> Point:
+        return self.point.at(self.point.beta + self.step, self.root.theta)
+
+    @cached_property
+    def theta_step(self) -> Array:
+        return (self.root.theta - self.point.theta) / self.point.correlation.sizes(self.point.theta)
+
+    @cached_property
+    def standardised_score(self) -> float:
+        """The root of U' H^-1 U, which is how far the step moves the standardised fitted values."""
+        return float(np.linalg.norm(self.information.whiten(self.step)))
+
+    @property
+    def spread(self) -> float:
+        return math.sqrt(self.pearson) or 1e-150
+
+    @cached_property
+    def size(self) -> float:
+        """The step's move relative to the residuals, or the change in theta if that is larger. It has no units."""
+        return max(self.standardised_score / self.spread, np.abs(self.theta_step).max(initial=0))
+
+    @property
+    def rounding(self) -> float:
+        """The size of a step that rounding alone would give."""
+        return float(_ROUNDING * np.linalg.norm(self.information.whiten(self.point.beta)) / self.spread)
+
+    @cached_property
+    def quasi_likelihood(self) -> float:
+        return self.model.blocks.sum(self.point.quasi_likelihood)
