@@ -61,6 +61,11 @@ def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], obje
     point = replace(initial.point, correlation=model.correlation)
     root = rule.estimate(tally_residuals(model.blocks, point, rule), None)
     found = _continue(initial, point.at(point.beta, root.theta), rule, tick)
+    # A minimum that the first residuals hid may show now that beta has moved.
+    if found.converged and (
+        lower := model.correlation.lower_minimum(Residuals(model.blocks, found.point), found.point.theta)
+    ):
+        found = _continue(found, found.point.at(found.point.beta, lower.theta), rule, tick)
     is_feasible = model.correlation.is_feasible(Residuals(model.blocks, found.point), found.point.theta)
     return replace(found, at_boundary=found.at_boundary or not is_feasible)
 

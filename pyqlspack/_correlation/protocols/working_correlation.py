@@ -112,6 +112,10 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     def stage_one(self, evidence: Evidence[Layout, Tally], start: Array | None) -> Root:
         """Minimise the sum of z' R^-1 z over the feasible region."""
 
+    def lower_minimum(self, evidence: Evidence[Layout, Tally], theta: Array) -> Root | None:
+        """Look for a minimum below the one at theta, if `stage_one` stays near its start."""
+        return None
+
     @abstractmethod
     def stage_two(self, evidence: Evidence[Layout, Tally], delta: Array) -> Root:
         """Solve sum tr(dR^-1(delta) R(alpha)) = 0 for a feasible alpha."""

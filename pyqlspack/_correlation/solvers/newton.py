@@ -54,11 +54,22 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
 
     def stage_one(self, evidence: Evidence[Layout, None], start: Array | None) -> Root:
         held = evidence.hold(self.condense)
-        root = self._descend(held, self.start if start is None else start)
-        for place in range(len(self.parameters) if start is None else 0):
-            if others := [self._descend(held, dip) for dip in self._other_dips(held, root.theta, place)]:
-                root = min([root, *others], key=lambda each: held.sum(partial(self.value, each.theta)))
-        return root
+        if start is not None:
+            return self._descend(held, start)
+        root = self._descend(held, self.start)
+        return self._lower_minimum(held, root.theta) or root
+
+    def lower_minimum(self, evidence: Evidence[Layout, None], theta: Array) -> Root | None:
+        may_have_one = any(parameter.starts for parameter in self.parameters)
+        return self._lower_minimum(evidence.hold(self.condense), theta) if may_have_one else None
+
+    def _lower_minimum(self, held: Blocks[Condensed], theta: Array) -> Root | None:
+        lowest = None
+        for place in range(len(theta)):
+            for root in [self._descend(held, dip) for dip in self._other_dips(held, theta, place)]:
+                if held.sum(partial(self.value, root.theta)) < held.sum(partial(self.value, theta)) * (1 - 1e-9):
+                    lowest, theta = root, root.theta
+        return lowest
 
     def _other_dips(self, held: Blocks[Condensed], theta: Array, place: int) -> list[Array]:
         """Scan one parameter's starts, and return the local minima that are not the one at theta."""
