@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._types import Array
+
+MOST_VISITS = 100_000
 
 
 class Run(NamedTuple):
@@ -27,10 +29,15 @@ class Run(NamedTuple):
 class Clusters:
     """Sizes and ids by cluster, and by row the coordinates (time, or Kronecker's factors) that order it."""
 
-    def __init__(self, sizes: Array, ids: Array, coordinates: Array) -> None:
-        self.sizes, self.ids, self.coordinates = sizes, ids, coordinates
+    def __init__(self, sizes: Array, ids: Array, coordinates: Array, visits: Array | None = None) -> None:
+        """`visits` are the rows' ranks on a common schedule, for a structure that counts lags in them."""
+        self.sizes, self.ids, self.coordinates, self.visits = sizes, ids, coordinates, visits
         self.starts = np.cumsum(sizes) - sizes
         self.n_rows: int = coordinates.shape[1]
+
+    @classmethod
+    def join(cls, parts: Sequence[Clusters]) -> Clusters:
+        return cls(*(joined(parts, name) for name in ("sizes", "ids", "coordinates", "visits")))
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -51,6 +58,11 @@ class Clusters:
     def positions(self) -> Array:
         """Each row's place in its cluster, from 0."""
         return np.arange(self.n_rows) - self.spread(self.starts)
+
+    @property
+    def places(self) -> Array:
+        """What lags are counted in: each row's visit, or else its place in its cluster."""
+        return self.positions if self.visits is None else self.visits - self.spread(self.visits[self.starts])
 
     @property
     def times(self) -> Array:
@@ -86,7 +98,8 @@ class Clusters:
         return np.arange(sizes.sum()) + np.repeat(self.starts[chosen] - np.cumsum(sizes) + sizes, sizes)
 
     def take(self, chosen: slice | Array) -> Clusters:
-        return Clusters(self.sizes[chosen], self.ids[chosen], self.coordinates[:, self.rows_of(chosen)])
+        rows = self.rows_of(chosen)
+        return Clusters(self.sizes[chosen], self.ids[chosen], self.coordinates[:, rows], taken(self.visits, rows))
 
     def cuts(self, rows: int) -> Iterator[slice]:
         """Cut into even slices of whole clusters, each of about `rows` rows at most."""
@@ -97,3 +110,13 @@ class Clusters:
     def neighbours(self, lag: int) -> Array:
         """Return the rows that have another `lag` places on in their cluster."""
         return np.flatnonzero(self.positions + lag < self.spread(self.sizes))
+
+
+def taken(values: Array | None, rows: slice | Array) -> Array | None:
+    return None if values is None else values[..., rows]
+
+
+def joined(parts: Sequence[object], name: str) -> Any:
+    """Join an attribute of the parts along its last axis, unless it is None."""
+    arrays = [getattr(part, name) for part in parts]
+    return None if arrays[0] is None else np.concatenate(arrays, axis=-1)

@@ -77,7 +77,7 @@ def without_numpy_warnings(function: F) -> F:
 def suggest(word: object, choices: Iterable[object]) -> str:
     """Return " Did you mean ...?" for the nearest choice, or nothing if none is near."""
     folded = {str(choice).casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.7)
     return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 

@@ -12,14 +12,18 @@ import numpy as np
 import pandas as pd
 
 from ._columns.frames import as_frame, is_dask
-from ._columns.series import snapshot
+from ._columns.series import library_of, snapshot
 from ._correlation.structure import Structure
-from ._errors import QLSError, suggest
-from ._families import as_family
+from ._errors import QLSError
+from ._families import as_family, make_family
 from ._families.family import Family
+from ._formula.family_call import read_family_call
+from ._other_tools import advise
 from ._spellings import canonical
-from ._structures import as_structure
+from ._structures import as_moment_structure, as_structure
 from ._types import Array
+
+Check = Callable[[Any], object]
 
 
 def _formula(given: object) -> str:
@@ -59,9 +63,14 @@ def _start(given: Any) -> pd.Series | Array | None:
     return values
 
 
-def _argument(check: Callable[[Any], object], default: object = MISSING, only: str | None = None) -> Any:
-    """Declare an argument. `only` names the function that takes it, if the other does not."""
-    return field(default=default, metadata={"check": check, "only": only})
+def _family(given: object) -> Family:
+    is_call = isinstance(given, str) and "(" in given
+    return make_family(*read_family_call(str(given))) if is_call else as_family(given)
+
+
+def _argument(check: Check | None = None, default: object = MISSING, **checks: Check | None) -> Any:
+    """Declare an argument, with its check in both functions, or in each of `qls` and `gee` that takes it."""
+    return field(default=default, metadata=checks or {"qls": check, "gee": check})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +83,9 @@ class Options:
     formula: str = _argument(_formula)
     data: Any = _argument(_data)
     id: Any = _argument(snapshot)
-    family: Family = _argument(as_family)
+    family: Family = _argument(_family)
     time: Any = _argument(snapshot, None)
-    correlation: Structure = _argument(as_structure)
+    correlation: Structure = _argument(qls=as_structure, gee=as_moment_structure)
     std_err: str = _argument(partial(canonical, "std_err"), "san.se")
     weights: Any = _argument(snapshot, None)
     offset: Any = _argument(snapshot, None)
@@ -88,11 +97,13 @@ class Options:
     draws: int = _argument(partial(_number, "draws", Integral, 1), 500)
     seed: int | None = _argument(_seed, 0)
     start: pd.Series | Array | None = _argument(_start, None)
-    moments: str = _argument(partial(canonical, "moments"), "geepack", only="gee")
+    waves: Any = _argument(snapshot, None)
+    aliased: str = _argument(partial(canonical, "aliased"), "refuse")
+    moments: str = _argument(default="geepack", gee=partial(canonical, "moments"))
 
     @classmethod
     def read(cls, method: str, /, **given: Any) -> Options:
-        return cls(method=method, written=_write(given), **_check(method, given))
+        return cls(**_check(method, given), method=method, written=_write(given))
 
     def changed(self, **given: Any) -> Options:
         checked, kept = _check(self.method, given), {k: text for k, text in self.written.items() if k not in given}
@@ -108,10 +119,10 @@ _ARGUMENTS = {each.name: each for each in fields(Options) if each.metadata}
 
 
 def _check(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    known = {name: each.metadata for name, each in _ARGUMENTS.items() if each.metadata["only"] in (None, method)}
-    for name in given.keys() - known.keys():
-        raise QLSError(f"{method}() has no argument {name!r}.{suggest(name, known)}")
-    return {name: known[name]["check"](value) for name, value in given.items()}
+    checks = {name: each.metadata[method] for name, each in _ARGUMENTS.items() if method in each.metadata}
+    for name in given.keys() - checks.keys():
+        raise QLSError(f"{method}() has no argument {name!r}.{advise('keyword', name, checks)}")
+    return {name: checks[name](value) for name, value in given.items()}
 
 
 def _write(given: Mapping[str, Any]) -> dict[str, str]:
@@ -127,4 +138,6 @@ def _text(value: Any) -> str:
         return f"[{', '.join(map(_text, value))}]"
     if value is None or isinstance(value, int | float | Family | Structure):
         return repr(value)
+    if library_of(value) == "statsmodels":
+        return repr(as_family(value))
     return value.__name__ if callable(value) else "<vector>"

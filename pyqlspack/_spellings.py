@@ -1,8 +1,12 @@
 """Every accepted name of every option, in one table."""
 
-import re
+from __future__ import annotations
 
-from ._errors import QLSError, listing, suggest
+import re
+from collections.abc import Collection
+
+from ._errors import QLSError, listing
+from ._other_tools import advise
 
 _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "family": {
@@ -16,7 +20,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "link": dict.fromkeys(("identity", "log", "logit", "probit", "cloglog", "inverse", "sqrt", "1/mu^2"), ()),
     "correlation": {
         "ar1": ("ar", "autoregressive"),
-        "exchangeable": ("equicorrelated", "exc", "exch", "equi", "cs"),
+        "exchangeable": ("equicorrelated", "e", "ex", "cs"),
         "markov": (),
         "tridiagonal": ("tri", "sta 1", "stationary 1"),
         "fam": ("familial",),
@@ -35,9 +39,12 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "md": ("Mancl-DeRouen",),
         "boot": ("bootstrap",),
     },
-    "scale": {"pearson": (), "df": (), "min": ()},
-    "moments": {"geepack": (), "sas": ()},
-    "na_action": {"omit": ("na.omit", "drop"), "fail": ("na.fail", "raise")},
+    "scale": {"pearson": (), "df": (), "min": (), "weighted": ()},
+    "moments": {"geepack": (), "sas": (), "geeqbox": ()},
+    "convention": {"geepack": (), "sas": ()},
+    "aliased": {"refuse": (), "drop": ()},
+    "anova type": {"1": ("I",), "2": ("II",), "3": ("III",)},
+    "na_action": {"omit": ("na.omit", "drop"), "fail": ("na.fail", "raise"), "exclude": ("na.exclude",)},
     "residual type": {"pearson": (), "response": (), "working": ()},
     "prediction type": {"link": (), "response": ()},
     "interval": {"confidence": (), "none": ()},
@@ -45,7 +52,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
 }
 
 _ADVICE = {
-    "correlation": " Toeplitz(bands), Fixed(matrix) and Kronecker(...) are given as objects.",
+    "correlation": " Others, such as Toeplitz(bands) and Fixed(matrix), are given as objects.",
     "scale": " A positive number fixes the scale.",
 }
 
@@ -60,12 +67,17 @@ _LOOKUP = {
 }
 
 
-def canonical(option: str, given: object) -> str:
-    """Return an option's own name for any of its spellings, whatever the case and punctuation."""
-    if isinstance(given, str) and _plain(given) in _LOOKUP[option]:
-        return _LOOKUP[option][_plain(given)]
-    names = _SPELLINGS[option]
+def canonical(option: str, given: object, offered: Collection[str] | None = None) -> str:
+    """Return an option's own name for any of its spellings, or for an abbreviation that fits only it.
+
+    Case and punctuation do not count. An error lists the names `offered`, by default all.
+    """
+    lookup, word = _LOOKUP[option], _plain(given) if isinstance(given, str) else ""
+    fitting = {lookup[word]} if word in lookup else {name for each, name in lookup.items() if each.startswith(word)}
+    if word and len(fitting) == 1:
+        return fitting.pop()
+    names = [name for name in _SPELLINGS[option] if offered is None or name in offered]
+    advice = f" It may mean {listing(sorted(fitting))}." if word and fitting else advise(option, given, names)
     raise QLSError(
-        f"Unknown {option} {given!r}.{suggest(given, names)} "
-        f"Choose from {listing(names, most=len(names))}.{_ADVICE.get(option, '')}"
+        f"Unknown {option} {given!r}.{advice} Choose from {listing(names, most=len(names))}.{_ADVICE.get(option, '')}"
     )

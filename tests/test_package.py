@@ -85,6 +85,6 @@ def test_no_imports_run_in_a_circle():
 def test_the_signatures_agree_with_the_options():
     for function in (pyqlspack.qls, pyqlspack.gee):
         parameters = inspect.signature(function).parameters
-        own = [each for each in fields(Options) if each.metadata and each.metadata["only"] in (None, function.__name__)]
+        own = [each for each in fields(Options) if function.__name__ in each.metadata]
         assert [each.name for each in own] == list(parameters)
         assert all(each.default in (MISSING, parameters[each.name].default) for each in own)

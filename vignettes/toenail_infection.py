@@ -63,8 +63,8 @@ print(trend)
 # %% [markdown]
 # ## Prentice bounds, respected
 #
-# The interaction above looks significant, but it comes from a model that cannot be true. The paper's alternative lets
-# single visits depart from a common level.
+# Either the straight trend or the AR(1) pattern is wrong, and if it is the trend, the interaction above may mislead.
+# The paper's alternative lets single visits depart from a common level.
 
 # %%
 visits = fit.update(

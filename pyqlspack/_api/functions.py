@@ -9,9 +9,11 @@ from .._correlation.structure import Structure
 from .._errors import caller_namespace
 from .._families.family import Family
 from .._options import Options
+from .._other_tools import advising_on_keywords
 from .._results.fit import Fit, make_fit
 
 
+@advising_on_keywords
 def qls(
     formula: str,
     data: Any,
@@ -31,6 +33,8 @@ def qls(
     draws: int = 500,
     seed: int | None = 0,
     start: Any = None,
+    waves: Any = None,
+    aliased: str = "refuse",
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by quasi-least squares.
 
@@ -41,10 +45,10 @@ def qls(
     data : frame
         A pandas, polars, pyarrow or Dask frame, or a dict of columns. It is never changed.
     id : str, vector or list of str
-        The cluster of each row. Rows may come in any order.
+        The cluster of each row: a column, an R expression, or several columns. Rows may come in any order.
     family : str or family
         "gaussian", "binomial", "poisson", "Gamma" or "inverse.gaussian", or a constructor, called or not, such as
-        `binomial(link="probit")` or `negative_binomial(theta)`.
+        `binomial(link="probit")` or `negative_binomial(theta)`; such a call as text; or a family of statsmodels.
     time : str or vector, optional
         Numbers, dates or durations (counted in days), or an ordered Categorical. It orders each cluster's rows, and
         gives Markov its gaps. Without it, rows keep their order.
@@ -57,9 +61,11 @@ def qls(
         A column's name, an R expression such as "log(days)" or "age > 40", or a vector matched to the rows by
         position. Weights divide the variance; a weight of 0 drops the row.
     scale : str or float
-        "pearson" (the sum of z^2 over N), "df" (over N - p), "min" (GEEQBOX's rule), or a known value.
-    na_action : {"omit", "fail"}
-        Whether to drop or refuse rows with a missing value in any column used.
+        "pearson" (the sum of z^2 over N), "df" (over N - p), "weighted" (over the sum of the weights), "min"
+        (GEEQBOX's rule), or a known value.
+    na_action : {"omit", "exclude", "fail"}
+        Whether to drop or refuse rows with a missing value in any column used. "exclude" drops them too, and puts
+        them back as NaN in `fitted`, `residuals` and `predict`.
     tol : float
         The least change that counts, in alpha and in the fitted values relative to the residuals.
     maxiter : int
@@ -68,6 +74,11 @@ def qls(
         For "boot": the number of resamples, and their seed. A seed of None gives new draws at each fit.
     start : sequence, dict or Series, optional
         Starting coefficients for the independence fit, in order or by name.
+    waves : str or vector, optional
+        Each row's visit on a common schedule. Lags in "ar1", "tridiagonal" and `Toeplitz` are then differences in rank
+        among its distinct values, so that a missed visit leaves a gap. Without `time`, it also does `time`'s job.
+    aliased : {"refuse", "drop"}
+        With "drop", the later of dependent columns are left out of the coefficients, and named in the summary.
 
     Returns
     -------
@@ -94,6 +105,7 @@ def qls(
     return make_fit(Options.read("qls", **locals()), caller_namespace())
 
 
+@advising_on_keywords
 def gee(
     formula: str,
     data: Any,
@@ -113,6 +125,8 @@ def gee(
     draws: int = 500,
     seed: int | None = 0,
     start: Any = None,
+    waves: Any = None,
+    aliased: str = "refuse",
     moments: str = "geepack",
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by moments, as classical GEE does.
@@ -122,9 +136,9 @@ def gee(
     Parameters
     ----------
     correlation : str or Structure
-        "independence", "exchangeable", "ar1", "tridiagonal", "unstructured" or `Fixed(matrix)`.
-    moments : {"geepack", "sas"}
-        Whose moment estimate to use.
+        "independence", "exchangeable", "ar1", "tridiagonal", "unstructured", `Toeplitz(bands)` or `Fixed(matrix)`.
+    moments : {"geepack", "sas", "geeqbox"}
+        Whose moment estimate to use. R's gee and statsmodels share SAS's for the exchangeable structure.
 
     Returns
     -------

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from .._types import Array
@@ -10,7 +12,7 @@ from .structure import Structure
 
 
 class SingleParameter(Structure):
-    start = {"alpha": 0.1}
+    start: Mapping[str, float] | Sequence[float] | float = {"alpha": 0.1}
     _law: Law
 
     def _by_place(self, alpha: Array, time: Array) -> Array:

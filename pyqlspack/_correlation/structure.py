@@ -54,6 +54,10 @@ class Structure:
     _need = Need.ORDER
     #: Whether it asks which times of one cluster are those of another.
     _matches_times = False
+    #: Whether its lags are differences in place, or in the visits that `waves` gives.
+    _counts_places = False
+    #: Whether `gee` can estimate it.
+    _has_moments = False
 
     def __init_subclass__(cls) -> None:
         own = vars(cls)
@@ -62,6 +66,7 @@ class Structure:
         if "matrix" in own and "_bind" not in own:
             # A parent's fast forms belong to the parent's matrix.
             cls._bind = Structure._bind  # type: ignore[method-assign]
+            cls._counts_places = cls._has_moments = False
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .._clusters import MOST_VISITS
 from .._columns.blame import blaming
 from .._columns.values import Dates, Factor, Value, numbers
 from .._correlation.protocols.survey import Axis, Need
 from .._errors import QLSError, listing
 from .._formula.memory import Memory
+from .._formula.tree import Node
 from .._sums import Distinct, First, merge_near
 from .._types import Array
 from .request import Ordering, title
-
-_MOST_MATCHED = 100_000
 
 
 def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array] | None:
@@ -34,6 +34,20 @@ def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tu
     return Axis(name, partial(_level, levels)), value.recode(levels).by_level(np.arange(1.0, len(levels) + 1))
 
 
+def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[list[Any], Array]:
+    """Return the schedule, which is the distinct values in the rows used, and each row's rank in it."""
+    found = read_axis(Ordering(node, Need.ORDER, is_matched=True), value, rows, memory)
+    assert found is not None
+    axis, times = found
+    distinct = memory.total("schedule", lambda: Distinct(times[rows], MOST_VISITS))
+    if distinct.overflows:
+        raise QLSError(f'{axis.name!r} has over {MOST_VISITS:,} distinct values, and so is no schedule. Use "markov".')
+    ranks = np.searchsorted(distinct.values, times)
+    return [axis.label(each) for each in distinct.values], np.where(
+        distinct.values.take(ranks, mode="clip") == times, ranks, -1
+    )
+
+
 def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array]:
     with blaming(ordering.node):
         times = numbers(value)
@@ -42,7 +56,7 @@ def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -
         "calendar", lambda: First(Dates(np.empty(0), value.zone)) if isinstance(value, Dates) else None
     )
     if ordering.is_matched:
-        distinct = memory.total("distinct", lambda: Distinct(times[rows], _MOST_MATCHED))
+        distinct = memory.total("distinct", lambda: Distinct(times[rows], MOST_VISITS))
         if not distinct.overflows and (merged := merge_near(distinct.values)) is not distinct.values:
             times = merged.take(np.searchsorted(distinct.values, times), mode="clip")
     return Axis(title(ordering.node), _number if calendar is None else calendar.value.label), times

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -23,8 +23,8 @@ from .._formula.memory import together
 from .._formula.sightings import Sightings
 from .._sums import First
 from .._types import Array
-from .axes import read_axis
-from .ordering import arrange, number_clusters
+from .axes import read_axis, read_visits
+from .ordering import Runs, arrange, number_clusters, with_visits
 from .request import Request, title
 from .response import Response, count_trials, read_response
 from .screening import Account, read_subset, screen
@@ -46,6 +46,8 @@ class Description:
     basis: Basis
     labels: tuple[str, ...]
     is_binary: bool
+    #: How many runs of equal ids there are, in the rows' own order.
+    runs: int
     notices: list[DataWarning]
     notes: list[str]
 
@@ -58,10 +60,12 @@ class ModelFrame:
         self.evaluator = Evaluator(frame, request.environment, state, is_part=is_part)
         self.variables = Variables(request, self.evaluator)
         self.weights = self._multiply_weights()
+        self.chosen = read_subset(self.variables.extras.get("subset"), len(frame))
         self.rows, account = self._screen()
         self.n_rows = account.used
         self.account, self.kinds, self.ordering = self._learn(account)
         self.notices = self.account.check(request.omits_missing)
+        self.waves = self._read_waves()
         self.response = self._read_response()
         self._refuse_negative_weights()
         self.offset = total_offset(request, self.variables.right, self.variables.numbers("offset"))
@@ -73,8 +77,7 @@ class ModelFrame:
 
     def _screen(self) -> tuple[Any, Account]:
         variables = self.variables
-        chosen = read_subset(variables.extras.get("subset"), len(self.frame))
-        used, account = screen(variables.by_name(), chosen, self.weights, variables.sources_missing)
+        used, account = screen(variables.by_name(), self.chosen, self.weights, variables.sources_missing)
         return slice(None) if account.used == len(self.frame) else np.flatnonzero(used), account
 
     def _learn(self, account: Account) -> tuple[Account, dict[int, Kind], list[tuple[Axis, Array]]]:
@@ -94,6 +97,11 @@ class ModelFrame:
     def _find_kinds(self) -> dict[int, Kind]:
         return {k: Kind.of(self.variables.right[k], self.rows) for k in self.request.used_variables}
 
+    def _read_waves(self) -> tuple[list[Any], Array] | None:
+        if (node := self.request.waves) is None:
+            return None
+        return read_visits(node, self.variables.values[node], self.rows, self.evaluator.memory("waves"))
+
     def _read_response(self) -> Response:
         request, memory = self.request, self.evaluator.memory("response")
         with np.errstate(all="ignore"):
@@ -110,11 +118,12 @@ class ModelFrame:
 
     def describe(self) -> Description:
         design, memory = Design(self.request.terms, self.kinds), self.evaluator.memory("rows")
-        sample, fractions, seen = together(
+        sample, fractions, seen, runs = together(
             [
                 lambda: memory.total("sample", partial(self._sample, design)),
                 lambda: memory.total("y", self._count_fractions),
                 lambda: memory.total("sightings", self._sightings),
+                lambda: memory.total("runs", lambda: Runs(self.variables.ids, self.rows) if self.n_rows else None),
             ]
         )
         return Description(
@@ -124,6 +133,7 @@ class ModelFrame:
             basis=Basis.centred_on(sample.value, self.request.terms.has_intercept),
             labels=self.response.labels,
             is_binary=not fractions,
+            runs=int(runs.count),
             notices=self.notices + design.notices + seen.warnings(),
             notes=seen.notes(),
         )
@@ -154,7 +164,11 @@ class ModelFrame:
         """Return the rows used as one block of clusters in order."""
         coordinates = np.array([values[self.rows] for _, values in self.ordering]).reshape(-1, self.n_rows)
         clusters, order = arrange(*number_clusters(self.variables.ids, self.rows), coordinates)
-        return self._block(design, basis, clusters, order)
+        block = self._block(design, basis, clusters, order)
+        if self.waves is None:
+            return block
+        schedule, visits = self.waves
+        return replace(block, clusters=with_visits(clusters, visits.take(block.places), schedule))
 
     def unclustered(self, design: Design, basis: Basis) -> Block:
         """Return the rows used in their own order, for work that goes row by row."""

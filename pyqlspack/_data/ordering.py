@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._clusters import Clusters
 from .._columns.ids import Ids
+from .._errors import QLSError
 from .._types import Array
 
 
@@ -32,6 +35,20 @@ def _number(keys: Array) -> tuple[Array, Array]:
         return pd.factorize(keys)
     starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys))), keys[starts]
+
+
+class Runs:
+    """A sum that counts the runs of equal ids, in the rows' own order."""
+
+    def __init__(self, ids: Sequence[Ids], rows: Array | slice) -> None:
+        keys = [each.keys[rows] for each in ids]
+        self.count = 1 + np.count_nonzero(np.logical_or.reduce([each[1:] != each[:-1] for each in keys]))
+        self.first, self.last = ([each.labels_of(own[end]) for each, own in zip(ids, keys)] for end in (0, -1))
+
+    def __add__(self, other: Runs) -> Runs:
+        total = copy.copy(self)
+        total.count, total.last = self.count + other.count - (self.last == other.first), other.last
+        return total
 
 
 def arrange(codes: Array, labels: Array, coordinates: Array) -> tuple[Clusters, Array | None]:
@@ -81,3 +98,20 @@ def _sort(clusters: Array, n_clusters: int, coordinates: Array) -> Array:
     key.sort()
     key &= (1 << row_bits) - 1
     return key
+
+
+def with_visits(clusters: Clusters, visits: Array, schedule: Sequence[Any]) -> Clusters:
+    """Attach the visits of rows that are in order."""
+    backward = np.flatnonzero((np.diff(visits) < 1) & clusters.linked)
+    if len(backward):
+        row = backward[0]
+        cluster, first, second = clusters.ids[clusters.owners(row)], schedule[visits[row]], schedule[visits[row + 1]]
+        if first != second:
+            raise QLSError(
+                f"In cluster {cluster}, time puts wave {first} before wave {second}. Check both, or give one."
+            )
+        raise QLSError(
+            f"Cluster {cluster} has more than one row at wave {first}. Check that id tells the clusters apart, as "
+            "id=[site, id] does where ids restart, or remove duplicated rows."
+        )
+    return Clusters(clusters.sizes, clusters.ids, clusters.coordinates, visits)

@@ -101,15 +101,19 @@ class PartitionedSource(Source):
         build = partial(_build, self.request, self.state, self.description.design, basis)
         return DaskBlocks(each(build, "blocks", partitions(numbered)))
 
-    def by_row(self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str]) -> Any:
+    def by_row(
+        self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str], is_padded: bool
+    ) -> Any:
         request, state, design = self.request, self.state, self.description.design
 
         def compute(frame: pd.DataFrame) -> pd.DataFrame:
             rows = _evaluate(request, frame, state)
-            if rows is None or not rows.n_rows:
-                return pd.DataFrame(index=frame.index[:0], columns=names, dtype=float)
-            with np.errstate(all="ignore"):
-                return pd.DataFrame(function(rows.unclustered(design, basis)).T, frame.index[rows.rows], names)
+            values = np.full((len(frame), len(names)), np.nan)
+            if rows is not None and rows.n_rows:
+                with np.errstate(all="ignore"):
+                    values[rows.rows] = function(rows.unclustered(design, basis)).T
+            shown = slice(0) if rows is None else rows.chosen if is_padded else rows.rows
+            return pd.DataFrame(values[shown], frame.index[shown], names)
 
         return map_rows(self._data, compute, names)
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 from .._columns.frames import as_frame, is_dask
 from .._correlation.protocols.survey import Need
-from .._errors import QLSError
+from .._correlation.structure import Structure
+from .._errors import QLSError, listing
 from .._families.family import Family
 from .._formula.environment import Environment, columns_named
 from .._formula.syntax import parse
 from .._formula.terms import Terms, read_terms
-from .._formula.tree import Attached, Name, Node
+from .._formula.tree import Attached, Call, Chain, Constant, Name, Node
 from .._options import Options
 
 
@@ -37,6 +38,8 @@ class Request:
     ids: tuple[Node, ...]
     time: Node | None
     axes: tuple[Ordering, ...]
+    #: The visits in which lags are counted.
+    waves: Node | None
     extras: Mapping[str, Node]
     vectors: Mapping[str, Any]
     omits_missing: bool
@@ -46,10 +49,13 @@ class Request:
         return sorted({variable for term in self.terms.terms for variable in term})
 
     @property
+    def times(self) -> list[Node]:
+        return list(dict.fromkeys(node for node in (*(axis.node for axis in self.axes), self.time, self.waves) if node))
+
+    @property
     def nodes(self) -> list[Node]:
         """Every expression that the fit evaluates."""
-        times = [axis.node for axis in self.axes] + ([self.time] if self.time else [])
-        return [self.terms.response, *self.terms.variables, *self.extras.values(), *self.ids, *times]
+        return [self.terms.response, *self.terms.variables, *self.extras.values(), *self.ids, *self.times]
 
     def columns(self, available: Collection[str]) -> list[str]:
         """List the columns that the fit reads."""
@@ -86,12 +92,41 @@ class _Parts:
             several = [given[name] for name in given.columns]
         else:
             several = given if self._are_names(given) else [given]
-        return tuple(self.read(f"id[{k}]" if k else "id", each) for k, each in enumerate(several))
+        nodes = (self.read(f"id[{k}]" if k else "id", each) for k, each in enumerate(several))
+        return tuple(column for node in nodes for column in _grouping_columns(node))
 
     def _are_names(self, given: Any) -> bool:
         if not (isinstance(given, list | tuple) and 0 < len(given) <= 8 and all(isinstance(n, str) for n in given)):
             return False
         return len(set(given)) == len(given) or set(given) <= set(self.columns)
+
+
+def _grouping_columns(node: Node) -> list[Node]:
+    """See through the calls that only relabel or cross ids, which as factors could have too many levels."""
+    match node:
+        case Call(Name("as.numeric" | "as.integer"), ((None, Call(Name("factor" | "as.factor")) as inner),)):
+            return _grouping_columns(inner)
+        case Call(Name("factor" | "as.factor" | "as.character"), ((None, inner),)):
+            return _grouping_columns(inner)
+        case Call(Name("interaction" | "paste" | "paste0"), arguments):
+            parts = [each for key, each in arguments if key is None and not isinstance(each, Constant)]
+            return [column for each in parts for column in _grouping_columns(each)] or [node]
+        case Chain(_, rest) if rest[0][0] == ":":
+            return [column for each in node.children for column in _grouping_columns(each)]
+    return [node]
+
+
+def _choose_axes(structure: Structure, time: Node | None, waves: Node | None) -> dict[Node, Need]:
+    """Return the columns that order the rows, and what the structure reads from each."""
+    own: dict[Node, Need] = {Name(column): need for column, need in structure._columns().items()}
+    reads_waves = structure._counts_places or structure._matches_times or structure._need is Need.NOTHING
+    if waves is not None and (own or not (reads_waves or time in (None, waves))):
+        raise QLSError(
+            f"waves= has no bearing on the {structure.name} structure, which reads "
+            f"{listing(map(title, own)) or 'time='} instead. Leave out waves."
+        )
+    axis = (waves or time) if structure._matches_times else (time or waves)
+    return own or ({} if axis is None else {axis: structure._need})
 
 
 def column_names(data: Any) -> tuple[list[str], list[str]]:
@@ -105,8 +140,8 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
     terms, parts, structure = read_terms(options.formula, columns), _Parts(available), options.correlation
     given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
     time = None if options.time is None else parts.read("time", options.time)
-    needs: dict[Node, Need] = {Name(column): need for column, need in structure._columns().items()}
-    axes = needs or ({} if time is None else {time: structure._need})
+    waves = None if options.waves is None else parts.read("waves", options.waves)
+    axes = _choose_axes(structure, time, waves)
     request = Request(
         terms,
         Environment((), {}, ()),
@@ -114,9 +149,10 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
         ids=parts.read_ids(options.id),
         time=time,
         axes=tuple(Ordering(node, need, structure._matches_times) for node, need in axes.items()),
+        waves=waves if structure._counts_places else None,
         extras={name: parts.read(name, value) for name, value in given.items() if value is not None},
         vectors=parts.vectors,
-        omits_missing=options.na_action == "omit",
+        omits_missing=options.na_action != "fail",
     )
     return replace(request, environment=Environment(request.nodes, namespace, available))
 

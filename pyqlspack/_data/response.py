@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._columns.text_checks import are_mostly_numbers
 from .._columns.values import MOST_LEVELS, Factor, Matrix, Value, numbers
 from .._errors import QLSError, listing
 from .._families.family import Family
@@ -54,7 +55,10 @@ def read_response(node: Node, value: Value, family: Family, rows: Any, memory: M
 
 
 def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -> Response:
-    if not family.counts_successes:
+    # Numbers that were read as text are no events, though there be only two.
+    if not family.counts_successes and not (
+        family.takes_labels and len(levels) == 2 and not are_mostly_numbers(levels)
+    ):
         odd = [level for level in levels[:MOST_LEVELS] if not level.lstrip("-").replace(".", "", 1).isdigit()]
         raise QLSError(
             f"The response {node} is text or a factor, with values such as {listing((odd or levels)[:3])}. "

@@ -39,8 +39,13 @@ class Source(ABC):
         """Build the blocks."""
 
     @abstractmethod
-    def by_row(self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str]) -> Any:
-        """Return a frame of the function's values in the user's row order, on the user's index."""
+    def by_row(
+        self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str], is_padded: bool
+    ) -> Any:
+        """Return a frame of the function's values in the user's row order, on the user's index.
+
+        If it `is_padded`, the rows of the subset that were dropped are there as NaN.
+        """
 
     @abstractmethod
     def row_labels(self, places: Array) -> Any:
@@ -62,7 +67,7 @@ class MemorySource(Source):
             frame = frame.attach(name, name.removesuffix("="), vector)
         self.request, self.state, self.frame, self.index = request, {}, frame, frame.index
         self._rows: ModelFrame | None = ModelFrame(request, frame, self.state, is_part=False)
-        description = self._rows.describe()
+        description, self._chosen = self._rows.describe(), self._rows.chosen
         doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
         for name, labels in self._rows.id_labels().items():
             doubts += doubt_lookalike_ids(name, find_lookalikes(labels))
@@ -75,8 +80,10 @@ class MemorySource(Source):
     def release(self) -> None:
         self._rows = None
 
-    def by_row(self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str]) -> pd.DataFrame:
-        values, used = np.empty((len(names), len(self.index))), np.zeros(len(self.index), dtype=bool)
+    def by_row(
+        self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str], is_padded: bool
+    ) -> pd.DataFrame:
+        values, used = np.full((len(names), len(self.index)), np.nan), self._chosen & is_padded
 
         def fill(block: Block) -> None:
             values[:, block.places], used[block.places] = function(block), True

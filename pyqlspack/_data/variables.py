@@ -26,8 +26,7 @@ class Variables:
 
     def __init__(self, request: Request, evaluator: Evaluator) -> None:
         self.request, self.evaluator = request, evaluator
-        terms = request.terms
-        times = [axis.node for axis in request.axes] + ([request.time] if request.time else [])
+        terms, times = request.terms, request.times
         nodes = list(dict.fromkeys([terms.response, *terms.variables, *request.extras.values(), *times]))
         steps: list[Callable[[], Any]] = [partial(evaluator.variable, node) for node in nodes]
         *found, self.ids = together([*steps, partial(evaluate_ids, request, evaluator)])

@@ -19,10 +19,25 @@ _OF_LENGTH, _OF_SPREAD = 1e-12, 1e-7
 
 @dataclass(frozen=True)
 class Basis:
-    """Working columns = rotation (x - centre). The rotation is lower triangular, so leading columns stay leading."""
+    """Working columns = rotation (x - centre). The rotation is lower triangular, so leading columns stay leading.
+
+    Only the columns `kept` are fitted, if some were aliased. `relations` then turns all the columns into how far each
+    aliased one is from what the others imply, relative to its usual size.
+    """
 
     centre: Array
     rotation: Array | None = None
+    kept: Array | None = None
+    relations: Array | None = None
+
+    @property
+    def columns(self) -> Array:
+        """The user's columns that are fitted."""
+        return np.arange(len(self.centre)) if self.kept is None else self.kept
+
+    def defects(self, x: Array) -> Array:
+        """Return (aliased columns, rows) for the user's columns. A row is estimable if all its defects are 0."""
+        return np.zeros((0, x.shape[1])) if self.relations is None else self.relations @ x
 
     @classmethod
     def centred_on(cls, sample: Array, has_intercept: bool) -> Basis:
@@ -35,20 +50,26 @@ class Basis:
         """Turn the user's (columns, rows) into working ones, overwriting them."""
         for column in np.flatnonzero(self.centre):
             x[column] -= self.centre[column]
+        x = x if self.kept is None else x[self.kept]
         return x if self.rotation is None else self.rotation @ x
 
     def restore(self, x: Array) -> Array:
-        return (x if self.rotation is None else np.linalg.solve(self.rotation, x)) + self.centre[:, None]
+        return (x if self.rotation is None else np.linalg.solve(self.rotation, x)) + self.centre[self.columns, None]
 
     @property
     def to_user(self) -> Array:
         """The matrix that turns working coefficients into the user's."""
-        shift = np.eye(len(self.centre))
-        shift[0] -= self.centre
+        shift = np.eye(len(self.columns))
+        shift[0] -= self.centre[self.columns]
         return shift if self.rotation is None else shift @ self.rotation.T
 
     def leading(self, columns: int) -> Basis:
-        return Basis(self.centre[:columns], None if self.rotation is None else self.rotation[:columns, :columns])
+        rotation = None if self.rotation is None else self.rotation[:columns, :columns]
+        return Basis(self.centre[self.columns][:columns], rotation)
+
+
+def are_estimable(defects: Array) -> Array:
+    return np.abs(defects).max(axis=0, initial=0) < 1e-6
 
 
 class _Triangle:
@@ -61,10 +82,30 @@ class _Triangle:
         return _Triangle(np.vstack([self.r, other.r]))
 
 
-def orthogonalise(blocks: Blocks[Block], basis: Basis, names: Sequence[str], judged_by_spread: Array) -> Basis:
-    """Add a rotation to a basis whose columns are nearly dependent, or name those that are wholly so."""
-    r = blocks.sum(lambda block: _Triangle(block.x.T)).r
-    lengths = np.linalg.norm(r + np.outer(r[:, 0], basis.centre), axis=0)
+def orthogonalise(
+    blocks: Blocks[Block], basis: Basis, names: Sequence[str], judged_by_spread: Array, *, drops_aliased: bool
+) -> Basis:
+    """Add a rotation to a basis whose columns are nearly dependent. Drop or name those that are wholly so."""
+    from scipy.linalg import solve_triangular
+
+    triangle, rows = blocks.sum(lambda block: (_Triangle(block.x.T), len(block.y)))
+    r = triangle.r
+    kept, aliased = _find_aliased(r, basis.centre, judged_by_spread)
+    if aliased and not (drops_aliased and kept):
+        raise QLSError(_describe_aliasing(r, kept, aliased, names))
+    rotation = solve_triangular(np.linalg.qr(r[:, kept], mode="r"), np.eye(len(kept))).T
+    if not aliased:
+        return Basis(basis.centre, rotation)
+    relations = np.eye(len(names))[aliased]
+    relations[:, kept] = -(r[:, aliased].T @ (r[:, kept] @ rotation.T)) @ rotation
+    relations[:, 0] -= relations @ basis.centre
+    sizes = np.linalg.norm(r[:, aliased], axis=0) / np.sqrt(rows)
+    return Basis(basis.centre, rotation, np.array(kept), relations / np.where(sizes > 0, sizes, 1)[:, None])
+
+
+def _find_aliased(r: Array, centre: Array, judged_by_spread: Array) -> tuple[list[int], list[int]]:
+    """Return the columns that add to the span of those before them, and the others."""
+    lengths = np.linalg.norm(r + np.outer(r[:, 0], centre), axis=0)
     floors = np.maximum(_OF_LENGTH * lengths, _OF_SPREAD * np.linalg.norm(r[1:], axis=0) * judged_by_spread)
     spanned, kept, aliased = np.empty((len(r), 0)), [], []
     for column, rest in enumerate(r.T):
@@ -75,11 +116,7 @@ def orthogonalise(blocks: Blocks[Block], basis: Basis, names: Sequence[str], jud
             kept.append(column)
         else:
             aliased.append(column)
-    if aliased:
-        raise QLSError(_describe_aliasing(r, kept, aliased, names))
-    from scipy.linalg import solve_triangular
-
-    return Basis(basis.centre, solve_triangular(r, np.eye(len(r))).T)
+    return kept, aliased
 
 
 def _describe_aliasing(r: Array, kept: list[int], aliased: list[int], names: Sequence[str]) -> str:
@@ -89,5 +126,5 @@ def _describe_aliasing(r: Array, kept: list[int], aliased: list[int], names: Seq
     cause = f"is a linear combination of {listing(partners)}" if partners else "does not vary in the rows used"
     return (
         f"Aliased columns: {listing(names[k] for k in aliased)}. {names[aliased[0]]!r} {cause}, so its coefficient "
-        "cannot be estimated. Remove a term from the formula, or merge levels that have no rows together."
+        'cannot be estimated. Remove a term, merge levels that have no rows together, or give aliased="drop".'
     )

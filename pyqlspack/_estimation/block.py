@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._clusters import Clusters
+from .._clusters import Clusters, joined, taken
 from .._correlation.protocols.working_correlation import Correlation
 from .._types import Array
 
@@ -34,9 +34,13 @@ class Block:
         """Tells this block from the others."""
         return self.clusters.ids[0]
 
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self.y)) if self.root_weights is None else self.root_weights**2
+
     def take(self, chosen: slice | Array) -> Block:
         rows = self.clusters.rows_of(chosen)
-        weights, offset = (None if values is None else values[rows] for values in (self.root_weights, self.offset))
+        weights, offset = taken(self.root_weights, rows), taken(self.offset, rows)
         x = self.x[:, rows] if isinstance(rows, slice) else self.x.take(rows, axis=1)
         return Block(self.clusters.take(chosen), x, self.y[rows], weights, offset, self.places[rows])
 
@@ -52,10 +56,5 @@ def rows_per_block(n_coefficients: int) -> int:
 
 
 def join(blocks: Sequence[Block]) -> Block:
-    def joined(parts: Sequence[Any], name: str) -> Any:
-        arrays = [getattr(part, name) for part in parts]
-        return None if arrays[0] is None else np.concatenate(arrays, axis=-1)
-
-    layouts = [block.clusters for block in blocks]
-    clusters = Clusters(*(joined(layouts, name) for name in ("sizes", "ids", "coordinates")))
+    clusters = Clusters.join([block.clusters for block in blocks])
     return Block(clusters, *(joined(blocks, name) for name in ("x", "y", "root_weights", "offset", "places")))

@@ -10,36 +10,49 @@ from .._types import Array
 from .block import Block
 from .evidence import Residuals
 from .model import Model
-from .point import inner
+from .point import inner, scaled
 
 
 class MomentRule:
-    """Fits R to the products z_j z_k / phi. SAS's convention takes p from the counts of rows and of pairs."""
+    """Fits R to the products of residuals over phi.
+
+    geepack weights each pair by its rows' weights. SAS and GEEQBOX take p from the counts of rows and of pairs.
+    """
 
     def __init__(self, model: Model) -> None:
-        is_sas = model.recipe.moments == "sas"
-        classes = model.correlation.pair_classes(adjacent_only=is_sas)
-        if classes is None:
+        convention = model.recipe.moments
+        self.is_weighted = convention == "geepack"
+        self.classes = model.correlation.pair_classes(adjacent_only=not self.is_weighted)
+        self.counts, self.total_weight = model.blocks.sum(self._count)
+        lost = 0 if self.is_weighted else len(model.start.beta)
+        self.divisors = self.counts - lost / (self.classes.multiplicity if convention == "geeqbox" else 1)
+        self.rows = self.total_weight - lost
+        if lost and (self.divisors.min() < 1e-6 or self.rows <= 0):
             raise QLSError(
-                f"gee() has no moment estimate for the {model.recipe.structure.name} structure. "
-                "Use qls(), which takes the same arguments."
-            )
-        lost = len(model.start.beta) if is_sas else 0
-        self.classes, self.counts = classes, model.survey.sum(classes.counts)
-        self.divisors = self.counts - lost / classes.multiplicity
-        self.rows = model.survey.n_rows - lost
-        if self.divisors.min() <= 0 or self.rows <= 0:
-            raise QLSError(
-                f'moments="sas" needs more pairs of rows than the {lost} coefficients, and a correlation here has '
-                f'{self.counts.min():g}. Use moments="geepack" or qls().'
+                f'moments="{convention}" needs more pairs of rows than the {lost} coefficients, and a correlation '
+                f'here has {self.counts.min():.0f}. Use moments="geepack" or qls().'
             )
 
+    def roots(self, block: Block) -> Array | None:
+        """Return the roots of the rows' weights in the moments, where None stands for ones."""
+        return block.root_weights if self.is_weighted else None
+
+    def weights(self, block: Block) -> Array:
+        return block.weights if self.is_weighted else np.ones(len(block.y))
+
+    def _count(self, block: Block) -> tuple[Array, float]:
+        clusters, weights = block.clusters, self.weights(block)
+        counts = self.classes.counts(clusters)
+        return counts if self.roots(block) is None else self.classes.products(clusters, weights) * (
+            counts > 0
+        ), weights.sum()
+
     def tally(self, block: Block, z: Array) -> tuple[Array, float]:
-        return self.classes.products(block.clusters, z), inner(z, z)
+        return self.classes.products(block.clusters, scaled(z, self.roots(block))), inner(z, z)
 
     def means(self, tally: tuple[Array, float]) -> Array:
         products, pearson = tally
-        return products / self.divisors / np.maximum(pearson / self.rows, 1e-300)
+        return products / np.where(self.counts > 0, self.divisors, np.inf) / max(pearson / self.rows, 1e-300)
 
     def estimate(self, residuals: Residuals, last: Array | None) -> Root:
         return Root(self.classes.fit(self.means(residuals.tally), self.counts))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from .._errors import QLSError
+from .._errors import QLSError, listing
 from .._spellings import canonical
 from .family import Family
 from .standard import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
@@ -19,12 +21,30 @@ _CONSTRUCTORS: dict[str, Callable[..., Family]] = {
 }
 
 
+_POWER_LINKS = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "1/mu^2"}
+
+
+def make_family(name: object, arguments: Sequence[Any] = (), named: Mapping[str, Any] | None = None) -> Family:
+    constructor = _CONSTRUCTORS[canonical("family", name)]
+    if constructor is negative_binomial and not (arguments or named):
+        raise QLSError("The negative binomial needs its theta: write family=negative_binomial(theta).")
+    try:
+        return constructor(*arguments, **named or {})
+    except TypeError:
+        accepted = listing(inspect.signature(constructor).parameters)
+        raise QLSError(f"The family {name} takes only the arguments {accepted}.") from None
+
+
 def as_family(given: object) -> Family:
-    """Read the `family` argument: a name, a constructor, or a constructor's result."""
+    """Read the `family` argument: a name, a constructor, a constructor's result, or a family of statsmodels."""
     if isinstance(given, Family):
         return given
-    known = [constructor for constructor in _CONSTRUCTORS.values() if constructor is given]
-    constructor = known[0] if known else _CONSTRUCTORS[canonical("family", given)]
-    if constructor is negative_binomial:
-        raise QLSError("The negative binomial needs its theta: write family=negative_binomial(theta).")
-    return constructor()
+    if getattr(given, "__module__", "").startswith("statsmodels."):
+        return _from_statsmodels(given() if isinstance(given, type) else given)
+    return make_family(next((name for name, constructor in _CONSTRUCTORS.items() if constructor is given), given))
+
+
+def _from_statsmodels(family: Any) -> Family:
+    name, link = type(family).__name__, getattr(family, "link", None)
+    named: dict[str, Any] = {"link": _POWER_LINKS.get(getattr(link, "power", 0), type(link).__name__)}
+    return make_family(name, named=named | ({"theta": 1 / family.alpha} if name == "NegativeBinomial" else {}))

@@ -20,7 +20,9 @@ class Family(ABC):
     means = (0.0, np.inf)
     #: Whether a response may lie on the ends of `means`.
     closed = True
-    #: Whether the response counts successes, so that it may be two labels or cbind(successes, failures).
+    #: Whether a response of two labels is read as 0 and 1.
+    takes_labels = False
+    #: Whether the response counts successes, so that it may be cbind(successes, failures).
     counts_successes = False
 
     def __init__(self, link: str) -> None:

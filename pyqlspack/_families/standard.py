@@ -38,7 +38,7 @@ class _Binomial(Family):
     name = "binomial"
     canonical_link = "logit"
     means = (0.0, 1.0)
-    counts_successes = True
+    takes_labels = counts_successes = True
 
     def variance(self, mu: Array) -> Array:
         return mu * (1 - mu)
@@ -54,6 +54,7 @@ class _Poisson(Family):
     """h(mu) = mu."""
 
     name = "poisson"
+    takes_labels = True
     canonical_link = "log"
 
     def variance(self, mu: Array) -> Array:

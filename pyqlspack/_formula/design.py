@@ -110,9 +110,9 @@ class Design:
         return conformed
 
     def build(
-        self, conformed: Mapping[int, Array], rows: Array, finish: Callable[[Array], Array] | None = None
+        self, conformed: Mapping[int, Array], rows: Array, finish: Callable[[Array], Array] = np.asarray
     ) -> Array:
-        """Return the given rows, which rise, as (columns, rows). `finish` may restate each piece as it is made."""
+        """Return the given rows, which rise, as (columns, rows). `finish` may restate each piece, in fewer columns."""
         x = np.empty((len(self.names), len(rows)))
         keys = {part: f"v{place}" for place, part in enumerate(self.codings)}
         terms = [Term([Symbol(keys[part], eval_method="lookup") for part in parts]) for parts in self.parts]
@@ -121,7 +121,7 @@ class Design:
         )
 
         step, first = max(1, _ENTRIES // len(x)), int(self.terms.has_intercept)
-        x[:first] = 1
+        x[:first], width = 1, len(x)
         for start in range(0, len(rows), step):
             out, chosen = x[:, start : start + step], rows[start : start + step]
             is_run = chosen[-1] - chosen[0] == len(chosen) - 1
@@ -130,9 +130,10 @@ class Design:
             }
             data = {keys[part]: _named(coding.columns(taken[part[0]])) for part, coding in self.codings.items()}
             _Materialiser(data, out=out[first:]).get_model_matrix(spec.update(encoder_state={}))
-            if finish is not None and (finished := finish(out)) is not out:
-                out[...] = finished
-        return x
+            if (finished := finish(out)) is not out:
+                width = len(finished)
+                out[:width] = finished
+        return x[:width]
 
 
 def _named(columns: Array) -> Any:

@@ -17,7 +17,8 @@ from .._columns.python import from_python, to_python
 from .._columns.reading import Column
 from .._columns.series import widened
 from .._columns.values import Dates, Value, is_text, length, numbers
-from .._errors import QLSError, suggest
+from .._errors import QLSError
+from .._other_tools import advise
 from .contrasts import KINDS
 from .environment import Environment, hides_builtin, stems
 from .foreign import Foreign, call_foreign
@@ -190,7 +191,7 @@ class Evaluator:
             function = None
         if not callable(function):
             raise UnknownName(
-                f"Unknown function {node.function}() in the formula.{suggest(name, FUNCTIONS)} "
+                f"Unknown function {node.function}() in the formula.{advise('function', name, FUNCTIONS)} "
                 "Define it in Python where you call the fit, or compute the column first."
             )
         if isinstance(node.function, Name) and name not in self.environment and "." in name:

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from .._correlation.protocols.pair_classes import PairClasses
 from .._estimation.block import Block
 from .._estimation.evidence import tally_residuals
 from .._estimation.model import Estimate
@@ -39,22 +38,23 @@ def _qls_equations(point: Point, theta: Array, block: Block) -> tuple[Array, Arr
 def moment_variances(estimate: Estimate) -> Array:
     """Return the variances of a moment estimate, from the equations of (beta, phi, alpha)."""
     model, point, rule = estimate.model, estimate.point, MomentRule(estimate.model)
-    phi, q = estimate.totals.pearson / model.survey.n_rows, len(point.theta)
-    jacobian, meat = model.blocks.sum(partial(_moment_equations, point, rule.classes, phi))
+    phi, q = estimate.totals.pearson / rule.total_weight, len(point.theta)
+    jacobian, meat = model.blocks.sum(partial(_moment_equations, point, rule, phi))
     means = rule.means(tally_residuals(model.blocks, point, rule).tally)
     jacobian[-q:, -q:] = -rule.classes.information(point.theta, means, rule.counts)
     return _sandwich(jacobian, meat)[-q:]
 
 
-def _moment_equations(point: Point, classes: PairClasses, phi: float, block: Block) -> tuple[Array, Array]:
+def _moment_equations(point: Point, rule: MomentRule, phi: float, block: Block) -> tuple[Array, Array]:
     (z, factor), z_slopes, clusters = point.residuals(block), point.residual_slopes(block)[1], block.clusters
+    classes, roots, weights = rule.classes, rule.roots(block), rule.weights(block)
     fitted, slopes = classes.correlations(point.theta)
-    partners = classes.partners(clusters, z, slopes) / phi
+    partners = scaled(classes.partners(clusters, scaled(z, roots), slopes), roots) / phi
     observed = clusters.products(partners, z) / 2
-    expected = clusters.totals(classes.partners(clusters, np.ones_like(z), slopes * fitted)) / 2
+    expected = clusters.products(classes.partners(clusters, weights, slopes * fitted), weights) / 2
     design = scaled(block.x, factor)
     solved = point.solve(block, design)
-    terms = np.vstack([clusters.products(solved, z), clusters.totals(z * z / phi - 1), observed - expected])
+    terms = np.vstack([clusters.products(solved, z), clusters.totals(z * z / phi - weights), observed - expected])
     p, jacobian = len(point.beta), np.zeros((len(terms), len(terms)))
     jacobian[:p, :p] = -design @ solved.T
     jacobian[:p, p + 1 :] = -solved @ classes.partners(clusters, point.solve(block, z), slopes).T

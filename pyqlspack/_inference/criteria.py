@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._estimation.model import Estimate
 from .variance import Variances
 
 
-def information_criteria(fit: Variances, independence: Variances) -> dict[str, float]:
-    """Return Pan's QIC and its relatives, by geepack's conventions."""
+def information_criteria(fit: Variances, independence: Variances, convention: str) -> dict[str, float]:
+    """Return Pan's QIC and its relatives.
+
+    geepack takes the information under independence at the independence fit, and the quasi-likelihood at unit scale.
+    SAS takes both at the fit's own coefficients and scale.
+    """
     estimate = fit.estimate
     quasi = estimate.model.blocks.sum(estimate.point.quasi_likelihood)
     precision = independence.estimate.totals.information.matrix / independence.scale
+    if convention == "sas":
+        uncorrelated = Estimate(estimate.model, independence.estimate.point.at(estimate.point.beta))
+        quasi, precision = quasi / fit.scale, uncorrelated.totals.information.matrix / fit.scale
     cic = float((precision * fit.of_beta("san.se")).sum())
     p, qic = len(estimate.point.beta), 2 * (cic - quasi)
     parameters = p + len(estimate.point.theta)

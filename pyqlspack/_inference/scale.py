@@ -25,8 +25,18 @@ def estimate_scale(rule: str | float, estimate: Estimate) -> float:
         return rule
     if rule == "min":
         return float(estimate.model.blocks.sum(partial(_mean_squares, estimate.point)).min() / survey.n_clusters)
-    rows = survey.n_rows - (len(estimate.point.beta) if rule == "df" else 0)
+    rows = total_count(rule, estimate) - (len(estimate.point.beta) if rule == "df" else 0)
     return estimate.totals.pearson / rows if rows > 0 else np.nan
+
+
+def _counts(rule: str, block: Block) -> Array:
+    """Return what each row counts for in the denominator of the scale."""
+    return block.weights if rule == "weighted" else np.ones(len(block.y))
+
+
+def total_count(rule: str, estimate: Estimate) -> float:
+    model = estimate.model
+    return model.blocks.sum(lambda block: _counts(rule, block).sum()) if rule == "weighted" else model.survey.n_rows
 
 
 def _mean_squares(point: Point, block: Block) -> Array:
@@ -34,10 +44,10 @@ def _mean_squares(point: Point, block: Block) -> Array:
     return (block.clusters.products(np.array([z, point.solve(block, z)]), z) / block.clusters.sizes).sum(axis=1)
 
 
-def linearised_spread(estimate: Estimate, power: float, leaves_out: bool) -> float:
+def linearised_spread(estimate: Estimate, rule: str, power: float, leaves_out: bool) -> float:
     """Return the sum of g_i^2, g_i = (u_i + s'd_i) / N. With `leaves_out`, s and N are without cluster i."""
     point, information, blocks = estimate.point, estimate.totals.information, estimate.model.blocks
-    rows = estimate.model.survey.n_rows
+    rows = total_count(rule, estimate)
     phi = estimate.totals.pearson / rows
     slope = blocks.sum(lambda block: block.x @ _square_slopes(point, block))
 
@@ -45,7 +55,8 @@ def linearised_spread(estimate: Estimate, power: float, leaves_out: bool) -> flo
         clusters, z = block.clusters, point.residuals(block)[0]
         slopes = slope - leaves_out * clusters.products(block.x, _square_slopes(point, block)).T
         moved = (slopes * changes(point, information, power, block)).sum(axis=1)
-        return float(np.square((clusters.totals(z * z - phi) + moved) / (rows - leaves_out * clusters.sizes)).sum())
+        own = clusters.totals(_counts(rule, block))
+        return float(np.square((clusters.products(z, z) - phi * own + moved) / (rows - leaves_out * own)).sum())
 
     return blocks.sum(spread)
 

@@ -20,7 +20,7 @@ from .._types import Array
 from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
 from .iterated import iterated_changes
-from .scale import estimate_scale, linearised_spread, refitted_spread
+from .scale import estimate_scale, linearised_spread, refitted_spread, total_count
 
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
 _POWERS = {"kc": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
@@ -151,13 +151,14 @@ class Variances:
         estimate, rule = self.estimate, self.settings.scale
         if kind == "boot" and isinstance(rule, str):
             return float(self.draws.scale.var(ddof=1))
-        if rule not in ("pearson", "df") or not self.scale > 0:
+        if not isinstance(rule, str) or rule == "min" or not self.scale > 0:
             return np.nan
-        if kind in ("j1s", "fij"):
+        rows = total_count(rule, estimate)
+        if kind in ("j1s", "fij") and rows == estimate.model.survey.n_rows:
             spread = refitted_spread(estimate, self.iterated if kind == "fij" else None)
         else:
-            spread = linearised_spread(estimate, _POWERS.get(kind, 0), leaves_out=kind == "jack")
-        return self._factor(kind) * spread * (self.scale * estimate.model.survey.n_rows / estimate.totals.pearson) ** 2
+            spread = linearised_spread(estimate, rule, _POWERS.get(kind, 0), leaves_out=kind in _JACKKNIVES)
+        return self._factor(kind) * spread * (self.scale * rows / estimate.totals.pearson) ** 2
 
     @cached_property
     def of_theta(self) -> Array:

@@ -41,7 +41,7 @@ def test(rows: Array, values: Array, beta: Array, variance: Array, degrees: floa
     # Orthonormal rows state the same hypothesis, and stay apart where a column lies far from 0.
     turned, triangle = np.linalg.qr((rows * spread).T)
     statistic = np.nan
-    if np.isfinite(variance).all():
+    if len(rows) and np.isfinite(variance).all():
         distance = turned.T @ (beta / spread) - np.linalg.solve(triangle.T, values)
         sizes, directions = np.linalg.eigh(turned.T @ (variance / spread / spread[:, None]) @ turned)
         if sizes[0] > 1e-11 * sizes[-1]:

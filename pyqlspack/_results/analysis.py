@@ -18,7 +18,7 @@ from .._inference import prentice
 from .._inference.variance import Settings, Variances
 from .._options import Options
 from .._spellings import canonical
-from .._types import Array
+from .coefficients import Coefficients
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,14 @@ class Analysis:
     def structure_name(self) -> str:
         return "independence" if self.stage == "initial" else self.estimate.model.recipe.structure.name
 
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return Coefficients(self.design, self.basis)
+
     @property
-    def coefficients(self) -> Array:
-        return self.basis.to_user @ self.estimate.point.beta
+    def coef(self) -> pd.Series:
+        values = self.coefficients.to_user @ self.estimate.point.beta
+        return pd.Series(values, index=self.coefficients.names, name="Estimate")
 
     @property
     def alpha(self) -> pd.Series:
@@ -67,8 +72,15 @@ class Analysis:
     def kind(self, std_err: str | None) -> str:
         return self.std_err if std_err is None else canonical("std_err", std_err)
 
-    def by_row(self, function: RowFunction, names: Sequence[str]) -> Any:
-        return self.source.by_row(self.estimate.model.blocks, self.basis, function, names)
+    def by_row(self, function: RowFunction, names: Sequence[str], *, may_pad: bool = True) -> Any:
+        is_padded = may_pad and self.options.na_action == "exclude"
+        return self.source.by_row(self.estimate.model.blocks, self.basis, function, names, is_padded)
+
+    @property
+    def restarted_ids(self) -> int | None:
+        """The number of runs of equal ids, if ids recur in separate runs of several rows."""
+        survey, runs = self.estimate.model.survey, self.source.description.runs
+        return runs if survey.n_clusters < runs <= survey.n_rows / 1.5 else None
 
     @cached_property
     def prentice_interval(self) -> tuple[float, float] | None:

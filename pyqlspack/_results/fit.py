@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from .._errors import QLSError, QLSWarning, caller_namespace, warn, without_numpy_warnings
+from .._families.family import Family
 from .._inference.criteria import information_criteria
 from .._options import Options
+from .._other_tools import advise
+from .._spellings import canonical
 from . import correlations, figures, rows, tables, testing, updating
 from .analysis import Analysis
 from .fitting import analyse
@@ -37,9 +40,25 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary().to_html()
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            advice = advise("attribute", name, (each for each in dir(Fit) if not each.startswith("_")))
+            raise AttributeError(f"A fit has no attribute {name!r}.{advice}")
+
     @cached_property
     def _notices(self) -> list[QLSWarning]:
         return find_notices(self._analysis)
+
+    @property
+    def formula(self) -> str:
+        """The formula that was fitted."""
+        return self._analysis.options.formula
+
+    @property
+    def family(self) -> Family:
+        """The family that was fitted, with its `name` and `link.name`."""
+        return self._analysis.estimate.point.family
 
     @property
     def alpha(self) -> pd.Series:
@@ -83,13 +102,13 @@ class Fit:
 
     def coef(self) -> pd.Series:
         """Return the coefficients, under R's names."""
-        return pd.Series(self._analysis.coefficients, index=self._analysis.design.names, name="Estimate")
+        return self._analysis.coef
 
     @without_numpy_warnings
     def se(self, std_err: str | None = None) -> pd.Series:
         """Return the coefficients' standard errors."""
         errors = tables.standard_errors(self._analysis, self._analysis.kind(std_err))
-        return pd.Series(errors, index=self._analysis.design.names, name="Std.err")
+        return pd.Series(errors, index=self._analysis.coefficients.names, name="Std.err")
 
     @without_numpy_warnings
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
@@ -181,7 +200,8 @@ class Fit:
         Parameters
         ----------
         hypothesis : str, list of str, or matrix
-            Text in the coefficients' names, such as "a = b, c = 0", or a matrix L for L beta = 0.
+            Text in the coefficients' names, such as "a = b, c = 0"; a term's name, for all its coefficients; or a
+            matrix L for L beta = 0.
         level : float
             The coverage of the interval for a single constraint.
         std_err : str, optional
@@ -203,14 +223,14 @@ class Fit:
         return testing.wald_test(self._analysis, hypothesis, level, self._analysis.kind(std_err))
 
     @without_numpy_warnings
-    def anova(self, other: Fit | None = None, type: int = 1) -> pd.DataFrame:
+    def anova(self, other: Fit | None = None, type: int | str = 1) -> pd.DataFrame:
         """Test the terms by Wald tests, or test this fit against another.
 
         Parameters
         ----------
         other : Fit, optional
             A fit to the same rows that is nested in this one, or that this one is nested in.
-        type : {1, 2, 3}
+        type : {1, 2, 3, "I", "II", "III"}
             1 adds the terms in order and refits each time, as geepack does. 2 tests each term given the others,
             ignoring those that contain it, and 3 given all others; neither refits.
 
@@ -226,9 +246,10 @@ class Fit:
         return testing.nested_anova(self._analysis, other._analysis)
 
     @without_numpy_warnings
-    def qic(self) -> pd.Series:
-        """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC`, as geepack does, from the sandwich."""
-        return pd.Series(information_criteria(self._analysis.variances, self.initial._analysis.variances))
+    def qic(self, convention: str = "geepack") -> pd.Series:
+        """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC` from the sandwich, by "geepack" or "sas"."""
+        fits = self._analysis.variances, self.initial._analysis.variances
+        return pd.Series(information_criteria(*fits, canonical("convention", convention)))
 
     @without_numpy_warnings
     def tidy(self, exponentiate: bool = False, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:

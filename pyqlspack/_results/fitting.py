@@ -18,12 +18,12 @@ from .._estimation.block import Block
 from .._estimation.model import Model, Recipe
 from .._estimation.stages import Stages, fit_stages
 from .._estimation.start import Start, find_start, given_start
-from .._families.family import Family
 from .._inference.variance import refuse_remote
 from .._options import Options
 from .._progress import progress
 from .._types import Array
 from .analysis import Analysis
+from .coefficients import Coefficients
 
 
 def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
@@ -50,10 +50,11 @@ def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
 
 
 def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> tuple[Basis, Stages]:
-    basis, blocks, start = _condition(source, options.family)
+    basis, blocks, start = _condition(source, options)
     source.release()
     if options.start is not None:
-        beta = np.linalg.solve(basis.to_user, _match_start(options.start, source.description.design.names))
+        coefficients = Coefficients(source.description.design, basis)
+        beta = np.linalg.solve(coefficients.to_user, _match_start(options.start, coefficients.names))
         start = given_start(start, blocks, options.family, beta)
     model = Model(_recipe(options), blocks, source.description.axes, start)
     del blocks
@@ -69,16 +70,17 @@ def _match_start(given: pd.Series | Array, names: Sequence[str]) -> Array:
     return given[list(names)].to_numpy() if isinstance(given, pd.Series) else given
 
 
-def _condition(source: Source, family: Family) -> tuple[Basis, Blocks[Block], Start]:
+def _condition(source: Source, options: Options) -> tuple[Basis, Blocks[Block], Start]:
     """Build the blocks, and build them again in other columns if theirs are nearly dependent."""
-    basis, design = source.description.basis, source.description.design
+    basis, design, family = source.description.basis, source.description.design, options.family
     blocks = source.blocks(basis)
     if blocks.sum(lambda block: len(block.clusters)) < 2:
         raise QLSError("The rows used form one cluster, and at least two are needed. Check that id names the clusters.")
     start = find_start(blocks, family)
     if start.is_well_conditioned:
         return basis, blocks, start
-    basis = orthogonalise(blocks, basis, design.names, design.single_variables & design.terms.has_intercept)
+    judged_by_spread = design.single_variables & design.terms.has_intercept
+    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, drops_aliased=options.aliased == "drop")
     del blocks
     blocks = source.blocks(basis)
     return basis, blocks, find_start(blocks, family)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,11 @@ from .._types import Array
 _EXAMPLE = 'Write sums of coefficients, as in "a = b" or "a = 0, 2 * b - c = 1".'
 
 
-def read_hypothesis(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
-    """Return independent rows L and values c, for L beta = c."""
+def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> tuple[Array, Array]:
+    """Return independent rows L and values c, for L beta = c. A term's name stands for all its coefficients."""
     texts = [given] if isinstance(given, str) else given
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
-        rows, values = _read_text(", ".join(texts), names)
+        rows, values = _read_text(_expand_terms(", ".join(texts), names, terms), names)
     else:
         rows, values = _read_matrix(given, names)
     if not (np.isfinite(rows).all() and np.isfinite(values).all()):
@@ -36,6 +36,22 @@ def read_hypothesis(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
     if not np.allclose(implied, values, rtol=1e-8, atol=1e-8 * np.abs(values).max()):
         raise QLSError("The constraints of the hypothesis contradict each other. Remove one.")
     return rows[kept], values[kept]
+
+
+def _expand_terms(text: str, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> str:
+    def key(term: str) -> frozenset[str]:
+        return frozenset(re.sub(r"\s", "", term).split(":"))
+
+    by_key, pieces = {key(term): own for term, own in terms.items() if own}, [""]
+    for piece in text.split(","):
+        # A comma inside a call's brackets parts nothing.
+        is_open = len(re.findall(r"[(\[]", pieces[-1])) > len(re.findall(r"[)\]]", pieces[-1]))
+        pieces[-1:] = [f"{pieces[-1]},{piece}"] if is_open else [pieces[-1], piece]
+    subjects = [re.sub(r"==? *0$", "", piece.strip()).strip() for piece in pieces[1:]]
+    return ",".join(
+        piece if subject in names else ", ".join(by_key.get(key(subject), [piece]))
+        for piece, subject in zip(pieces[1:], subjects)
+    )
 
 
 def _read_matrix(given: Any, names: Sequence[str]) -> tuple[Array, Array]:

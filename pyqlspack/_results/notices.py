@@ -37,7 +37,14 @@ _FAILURES = {
 def find_notices(analysis: Analysis) -> list[QLSWarning]:
     estimate, survey = analysis.estimate, analysis.estimate.model.survey
     notices: list[QLSWarning] = list(analysis.source.description.notices)
-    if survey.ties.rows and estimate.model.recipe.structure._need is Need.ORDER:
+    if survey.ties.rows and analysis.restarted_ids:
+        notices.append(
+            DataWarning(
+                f"{survey.describe_ties()} The ids also recur in separate runs of rows. If they restart in each "
+                "site, different subjects have been merged: write id=[site, id], with those columns' names."
+            )
+        )
+    elif survey.ties.rows and estimate.model.recipe.structure._need is Need.ORDER:
         notices.append(DataWarning(f"{survey.describe_ties()} Tied rows keep their order in the data."))
     if estimate.is_exact:
         notices.append(DataWarning("The formula fits the response exactly, so the standard errors mean nothing."))
@@ -63,10 +70,10 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
 
 def _moving_terms(analysis: Analysis) -> list[str]:
     """Name the coefficients whose last step did most to the linear predictor."""
-    step, names = analysis.estimate.last_step, analysis.design.names
+    step, names = analysis.estimate.last_step, analysis.coefficients.names
     if step is None or not np.isfinite(step).all():
         return []
-    to_user = analysis.basis.to_user
+    to_user = analysis.coefficients.to_user
     # Each user column's length, less what the intercept explains, under the starting weights.
     columns = np.linalg.solve(to_user.T, np.linalg.inv(analysis.estimate.model.start.information.root).T)
     if analysis.design.terms.has_intercept and len(names) > 1:
@@ -124,4 +131,8 @@ def _describe_prentice(analysis: Analysis) -> str:
     if analysis.prentice_interval is not None:
         lower, upper = analysis.prentice_interval
         subject = f"alpha = {analysis.alpha.iloc[0]:.4g} is outside its Prentice bounds ({lower:.4g}, {upper:.4g})"
-    return f"{subject}, so no binary distribution has these means and correlations. Check the terms and the structure."
+    return (
+        f"{subject}: no binary data have exactly these means and correlations. This is common, and GEE programs give "
+        "the same numbers without a check. If the formula is right, the coefficients and their robust errors still "
+        "hold, but alpha is only a working value and model-based errors are doubtful."
+    )

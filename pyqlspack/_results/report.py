@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from .._correlation.protocols.survey import Need
 from .._display.digits import format_correlations, format_estimates, format_p, format_statistic, stars
 from .._display.rendering import Section, Table
-from .._errors import QLSWarning, count
+from .._errors import QLSWarning, count, listing
 from .analysis import Analysis
 from .testing import overall_test
 
@@ -71,7 +72,8 @@ def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> It
         map(format_p, p_values),
         map(stars, p_values),
     ]
-    yield "Coefficients:"
+    aliased = analysis.coefficients.aliased
+    yield f"Coefficients ({len(aliased)} dropped as aliased: {listing(aliased, 12)}):" if aliased else "Coefficients:"
     yield Table(["", *table.columns, ""], [list(row) for row in zip(*columns)])
     yield "---"
     yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
@@ -120,6 +122,22 @@ def _data_lines(analysis: Analysis, kind: str) -> Iterator[str]:
     if reasons := analysis.source.description.account.reasons():
         yield f"Dropped: {'; '.join(reasons)}"
     yield from analysis.source.description.notes
+    yield from _layout_lines(analysis)
     yield f"{'Converged' if estimate.converged else 'Did NOT converge'} in {count(estimate.iterations, 'iteration')}."
     if survey.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md"):
         yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md".'
+
+
+def _layout_lines(analysis: Analysis) -> Iterator[str]:
+    """Say where another tool, or the user, may see the clusters differently."""
+    options, survey = analysis.options, analysis.estimate.model.survey
+    if runs := analysis.restarted_ids:
+        yield f"Ids recur in separate runs of rows. They are grouped by value; geeglm would count {runs} clusters."
+    if options.waves is not None:
+        if options.correlation._need is Need.NOTHING:
+            yield f"waves has no bearing on the {options.correlation.name} structure."
+    elif options.correlation._counts_places and (skipping := survey.count_missing_visits()):
+        yield (
+            f"A visit is missed in {count(skipping, 'cluster')}, and the rows on either side count as neighbours. "
+            f'To leave a gap, give waves="{survey.axes[0].name}".'
+        )

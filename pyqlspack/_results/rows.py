@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._columns.frames import as_frame, is_dask
 from .._data.new_rows import NewRows
-from .._estimation.basis import Basis
+from .._errors import DataWarning, count, warn
+from .._estimation.basis import Basis, are_estimable
 from .._estimation.block import Block
 from .._families.links import Link
 from .._inference import wald
@@ -34,7 +35,7 @@ def residuals(analysis: Analysis, kind: str) -> Any:
 
 def model_matrix(analysis: Analysis) -> Any:
     basis = analysis.basis
-    return analysis.by_row(lambda block: basis.restore(block.x), analysis.design.names)
+    return analysis.by_row(lambda block: basis.restore(block.x), analysis.coefficients.column_names, may_pad=False)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,13 @@ class _Predictor:
         if len(frame):
             x, offset, complete = new_rows.build(frame)
             with np.errstate(all="ignore"):
-                values[:, complete] = self.of_columns(basis.apply(x), offset)
+                known = are_estimable(basis.defects(x))
+                values[:, complete] = np.where(known, self.of_columns(basis.apply(x), offset), np.nan)
+            if not known.all():
+                rows = count((~known).sum(), "row")
+                warn(
+                    [DataWarning(f"The prediction is NaN in {rows}: it is not estimable without the aliased columns.")]
+                )
         return pd.DataFrame(values.T, index=frame.index, columns=self.names)
 
 

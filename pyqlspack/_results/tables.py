@@ -17,27 +17,27 @@ def limit_names(level: float) -> list[str]:
 
 
 def standard_errors(analysis: Analysis, kind: str) -> Array:
-    return wald.standard_errors(analysis.basis.to_user, analysis.variances.of_beta(kind))
+    return wald.standard_errors(analysis.coefficients.to_user, analysis.variances.of_beta(kind))
 
 
 def covariance_table(analysis: Analysis, kind: str) -> pd.DataFrame:
-    to_user, names = analysis.basis.to_user, analysis.design.names
+    to_user, names = analysis.coefficients.to_user, analysis.coefficients.names
     matrix = to_user @ analysis.variances.of_beta(kind) @ to_user.T
     return pd.DataFrame((matrix + matrix.T) / 2, index=names, columns=names)
 
 
 def coefficient_table(analysis: Analysis, kind: str) -> pd.DataFrame:
-    estimates, errors = analysis.coefficients, standard_errors(analysis, kind)
+    estimates, errors = analysis.coef.to_numpy(), standard_errors(analysis, kind)
     statistics = (estimates / errors) ** 2
     p_values = wald.p_values(statistics, 1, analysis.variances.degrees(kind))
     columns = {"Estimate": estimates, "Std.err": errors, "Wald": statistics, "Pr(>|W|)": p_values}
-    return pd.DataFrame(columns, index=analysis.design.names)
+    return pd.DataFrame(columns, index=analysis.coefficients.names)
 
 
 def interval_table(analysis: Analysis, level: float, kind: str) -> pd.DataFrame:
     reach = wald.critical_value(level, analysis.variances.degrees(kind)) * standard_errors(analysis, kind)
-    limits = analysis.coefficients[:, None] + np.outer(reach, [-1, 1])
-    return pd.DataFrame(limits, index=analysis.design.names, columns=limit_names(level))
+    limits = analysis.coef.to_numpy()[:, None] + np.outer(reach, [-1, 1])
+    return pd.DataFrame(limits, index=analysis.coefficients.names, columns=limit_names(level))
 
 
 def scale_table(analysis: Analysis, kind: str) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def tidy_table(analysis: Analysis, exponentiate: bool, level: float, kind: str) 
     if exponentiate:
         table[:, [0, 4, 5]] = np.exp(table[:, [0, 4, 5]])
     tidy = pd.DataFrame(table, columns=["estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"])
-    tidy.insert(0, "term", analysis.design.names)
+    tidy.insert(0, "term", analysis.coefficients.names)
     return tidy
 
 
@@ -74,7 +74,7 @@ def influence_table(analysis: Analysis) -> pd.DataFrame:
     found = cluster_influence(analysis.variances, analysis.std_err)
     names = [title(node) for node in analysis.source.request.ids]
     index = pd.MultiIndex.from_tuples(found.ids, names=names) if len(names) > 1 else pd.Index(found.ids, name=names[0])
-    dfbeta = zip(analysis.design.names, analysis.basis.to_user @ found.dfbeta.T)
+    dfbeta = zip(analysis.coefficients.names, analysis.coefficients.to_user @ found.dfbeta.T)
     columns = {"size": found.sizes, "leverage": found.leverage, "cooks_distance": found.cook}
     table = pd.DataFrame(columns | {f"dfbeta:{name}": values for name, values in dfbeta}, index=index)
     try:

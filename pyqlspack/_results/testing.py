@@ -17,6 +17,7 @@ from .._estimation.stages import refit
 from .._inference import wald
 from .._inference.nesting import constraints_between
 from .._inference.variance import Variances
+from .._spellings import canonical
 from .._types import Array
 from .analysis import Analysis
 from .hypotheses import read_hypothesis
@@ -39,13 +40,13 @@ def _table(tests: Sequence[tuple[wald.Test, float]], labels: Sequence[str]) -> p
 
 def overall_test(analysis: Analysis, kind: str) -> tuple[wald.Test, float] | None:
     """Test every coefficient but the intercept."""
-    rows = analysis.basis.to_user[int(analysis.design.terms.has_intercept) :]
+    rows = analysis.coefficients.rows(analysis.coefficients.slopes)
     return _run(analysis.variances, kind, rows) if len(rows) else None
 
 
 def wald_test(analysis: Analysis, hypothesis: Any, level: float, kind: str) -> pd.DataFrame:
-    rows, values = read_hypothesis(hypothesis, analysis.design.names)
-    rows, variances = rows @ analysis.basis.to_user, analysis.variances
+    rows, values = read_hypothesis(hypothesis, analysis.coefficients.names, analysis.coefficients.names_by_term())
+    rows, variances = rows @ analysis.coefficients.to_user, analysis.variances
     table = _table([_run(variances, kind, rows, values)], [hypothesis if isinstance(hypothesis, str) else "hypothesis"])
     if len(rows) == 1:
         estimate = rows[0] @ analysis.estimate.point.beta - values[0]
@@ -58,6 +59,8 @@ def wald_test(analysis: Analysis, hypothesis: Any, level: float, kind: str) -> p
 
 
 def anova(analysis: Analysis, kind_of_table: object) -> pd.DataFrame:
+    if isinstance(kind_of_table, str):
+        kind_of_table = int(canonical("anova type", kind_of_table))
     if kind_of_table not in (1, 2, 3):
         raise QLSError(f"anova's type is 1 (sequential), 2 or 3, not {kind_of_table!r}.")
     terms = analysis.design.terms
@@ -71,13 +74,13 @@ def _leading(columns: int, block: Block) -> Block:
 
 def _sequential(analysis: Analysis) -> Iterator[tuple[wald.Test, float]]:
     """Test each term in a refit that ends with it."""
-    model, design, refits = analysis.estimate.model, analysis.design, {}
-    for term, span in zip(design.terms.terms, design.spans):
+    model, design, coefficients, refits = analysis.estimate.model, analysis.design, analysis.coefficients, {}
+    for term, span in coefficients.spans.items():
         fit = analysis.variances
-        if span.stop < len(design.names):
+        if span and span.stop < len(coefficients.column_names):
             fit = Variances(refit(model, model.blocks.map(partial(_leading, span.stop))), analysis.stage, fit.settings)
             refits[design.terms.label(term)] = fit.estimate
-        yield _run(fit, analysis.std_err, analysis.basis.leading(span.stop).to_user[span])
+        yield _run(fit, analysis.std_err, coefficients.rows(span, span.stop if span else None))
     warn(_doubt_refits(refits))
 
 
@@ -92,11 +95,13 @@ def _doubt_refits(refits: Mapping[str, Estimate]) -> Iterator[QLSWarning]:
 
 
 def _marginal(analysis: Analysis, respects_margins: bool) -> Iterator[tuple[wald.Test, float]]:
-    to_user, variances = analysis.basis.to_user, analysis.variances
-    spans = {frozenset(term): span for term, span in zip(analysis.design.terms.terms, analysis.design.spans)}
+    coefficients, variances = analysis.coefficients, analysis.variances
+    spans = {frozenset(term): span for term, span in coefficients.spans.items()}
     for term, span in spans.items():
         above = [column for other in spans if respects_margins and term < other for column in spans[other]]
-        rows = wald.rows_given_others(to_user[span], to_user[above], variances.of_beta(analysis.std_err))
+        rows = wald.rows_given_others(
+            coefficients.rows(span), coefficients.rows(above), variances.of_beta(analysis.std_err)
+        )
         yield _run(variances, analysis.std_err, rows)
 
 
@@ -116,16 +121,17 @@ def _cross_products(left: pd.DataFrame, right: pd.DataFrame) -> tuple[int, Array
 def nested_anova(first: Analysis, second: Analysis) -> pd.DataFrame:
     """Test, in the larger fit, the constraints that give the smaller."""
     refuse_different_rows([first, second], "anova")
-    small, large = sorted((first, second), key=lambda analysis: len(analysis.design.names))
+    small, large = sorted((first, second), key=lambda analysis: len(analysis.coefficients.names))
     if repr(small.estimate.point.family) != repr(large.estimate.point.family):
         raise QLSError("The fits are not nested: their families or links differ.")
     columns = [
-        each.by_row(_with_outcome, [str(k) for k in range(len(each.design.names) + 2)]) for each in (large, small)
+        each.by_row(_with_outcome, ["y", "offset", *map(str, each.basis.columns)], may_pad=False)
+        for each in (large, small)
     ]
     different, gram = large.source.sum_paired(columns[0], columns[1], _cross_products) or (1, None)
     if different or gram is None:
         raise QLSError("The fits are not nested: they need the same rows in the same order, with the same offset.")
-    rows = constraints_between(gram, len(large.design.names))
+    rows = constraints_between(gram, len(large.basis.columns))
     if rows is None or not len(rows):
         raise QLSError(
             "The fits are not nested: one must have every column of the other, and more. "

@@ -5,14 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
-from .._correlation.forms.binary_limits import adjacent_limits
-from .._correlation.forms.pair_sums import Lags
+from .._correlation.forms.binary_limits import adjacent_limits, pair_limits
+from .._correlation.forms.gaps import Gaps, GapTable
+from .._correlation.forms.pair_sums import Lags, Powers
 from .._correlation.forms.serial import Serial
 from .._correlation.protocols.law import Law, Spacing
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.survey import Survey
-from .._correlation.protocols.working_correlation import Evidence, Root
+from .._correlation.protocols.working_correlation import Correlation, Evidence, Root
 from .._correlation.single_parameter import SingleParameter
+from .._correlation.solvers.roots import rising_root
+from .._sums import Extent
 from .._types import Array
 
 
@@ -62,21 +65,79 @@ class _AR1(Serial[Clusters]):
         return self.admit(evidence, 2 * delta / (1 + delta**2), delta)
 
     def pair_classes(self, adjacent_only: bool) -> Lags:
-        return Lags(1 if adjacent_only else self.spacing.levels - 1)
+        return Lags(1) if adjacent_only else Powers(self.spacing.levels - 1)
 
     def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
         return adjacent_limits(clusters, logits)
 
 
+class _Gapped(Serial[Gaps]):
+    """Rows lie whole numbers of visits apart, so unlike Markov's, alpha may be negative."""
+
+    def __init__(self, law: Law, survey: Survey) -> None:
+        super().__init__(law, Spacing(survey.largest))
+        self.table = GapTable(survey, in_visits=True)
+        self.span = int(survey.sum(lambda clusters: Extent(clusters.places)).high)
+
+    def prepare(self, clusters: Clusters) -> Gaps:
+        return self.table.locate(clusters)
+
+    def clusters(self, layout: Gaps) -> Clusters:
+        return layout.clusters
+
+    def links(self, theta: Array, layout: Gaps) -> tuple[Array, Array]:
+        rho = np.append(0.0, theta[0] ** self.table.gaps)
+        return rho.take(layout.nodes), (1 / (1 - rho * rho)).take(layout.nodes)
+
+    def tally(self, layout: Gaps, z: Array) -> Array:
+        return self.table.tally(layout, z)
+
+    def stage_one(self, evidence: Evidence[Gaps, Array], start: Array | None) -> Root:
+        gaps, (jumps, products) = self.table.gaps, evidence.tally
+
+        def excess(delta: float) -> float:
+            rho = delta**gaps
+            return (rho * rho / (1 - rho * rho)) @ jumps - 2 * (rho / (1 + rho)) @ products
+
+        def slope(delta: float) -> float:
+            rho = delta**gaps
+            return (self.law.slope(delta, gaps) / (1 + rho) ** 2) @ (rho * jumps / (1 - rho) ** 2 - products)
+
+        low, high = self.parameters[0].search
+        # If every gap is even, nothing tells alpha from its negative.
+        scan = np.tanh(np.linspace(np.arctanh(low) if (gaps % 2).any() else 0, np.arctanh(high), 100)).clip(low, high)
+        slopes = np.array([slope(each) for each in scan])
+        dips = [rising_root(slope, scan[k], scan[k + 1]) for k in np.flatnonzero((slopes[:-1] <= 0) & (slopes[1:] > 0))]
+        delta = np.array([min([*dips, high, low if scan[0] < 0 else 0.0], key=excess)])
+        return Root(delta, self.touches(delta))
+
+    def stage_two(self, evidence: Evidence[Gaps, Array], delta: Array) -> Root:
+        gaps, rho = self.table.gaps, delta[0] ** self.table.gaps
+        weights = self.table.counts * self.law.slope(delta[0], gaps) / (1 - rho * rho) ** 2
+        root = rising_root(
+            lambda alpha: weights @ (alpha**gaps * (1 + rho * rho) - 2 * rho), *sorted([delta[0], np.sign(delta[0])])
+        )
+        return self.admit(evidence, np.array([root]), delta)
+
+    def pair_classes(self, adjacent_only: bool) -> Lags:
+        return Lags(1) if adjacent_only else Powers(self.span)
+
+    def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
+        linked = clusters.linked
+        gaps, (lower, upper) = np.diff(clusters.places)[linked], pair_limits(logits[:-1][linked], logits[1:][linked])
+        return -(np.where(gaps % 2, -lower, upper) ** (1 / gaps)).min(initial=1), (upper ** (1 / gaps)).min(initial=1)
+
+
 class AR1(SingleParameter):
-    """Corr = alpha^k for rows k places apart. `time` only orders the rows."""
+    """Corr = alpha^k for rows k places apart, or k `waves` apart. `time` only orders the rows."""
 
     name = "ar1"
+    _counts_places = _has_moments = True
     _law = _Power()
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         return self._by_place(alpha, time)
 
-    def _bind(self, survey: Survey) -> _AR1:
+    def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
-        return _AR1(self._law, Spacing(survey.largest))
+        return _Gapped(self._law, survey) if survey.skips_visits else _AR1(self._law, Spacing(survey.largest))

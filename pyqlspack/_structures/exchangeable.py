@@ -58,6 +58,7 @@ class Exchangeable(SingleParameter):
     """Corr = alpha for every pair of rows in a cluster."""
 
     name = "exchangeable"
+    _has_moments = True
     _need = Need.NOTHING
     _law = _Constant()
 

@@ -37,7 +37,7 @@ class Fixed(Structure):
     """
 
     name = "fixed"
-    _matches_times = True
+    _matches_times = _has_moments = True
 
     def __init__(self, matrix: ArrayLike) -> None:
         try:

@@ -14,6 +14,7 @@ class Independence(Structure):
     """No correlation: the coefficients of a GLM, with standard errors that allow for clusters."""
 
     name = "independence"
+    _has_moments = True
     _need = Need.NOTHING
 
     def matrix(self, alpha: Array, time: Array) -> Array:

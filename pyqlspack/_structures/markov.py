@@ -55,7 +55,7 @@ class _Markov(Serial[Gaps]):
     def __init__(self, law: Law, survey: Survey) -> None:
         self.table = table = GapTable(survey)
         super().__init__(law, Spacing(survey.largest, table.shortest, table.longest))
-        self.counts = survey.sum(lambda clusters: table.totals(table.locate(clusters), np.ones(clusters.n_rows - 1)))
+        self.counts = table.counts
 
     def prepare(self, clusters: Clusters) -> Gaps:
         return self.table.locate(clusters)
@@ -77,7 +77,7 @@ class _Markov(Serial[Gaps]):
         return 1 + loss, -1 / (loss * (2 + loss))
 
     def tally(self, layout: Gaps, z: Array) -> Array:
-        return np.array([self.table.totals(layout, np.diff(z) ** 2), self.table.totals(layout, z[1:] * z[:-1])])
+        return self.table.tally(layout, z)
 
     def stage_one(self, evidence: Evidence[Gaps, Array], start: Array | None) -> Root:
         gaps, sums = self.table.gaps, evidence.tally

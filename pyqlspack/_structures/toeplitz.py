@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from numbers import Integral
 
-import numpy as np
-
-from .._correlation.forms.linear import Linear, linear_matrix
+from .._correlation.forms.banded import band_of, bind_bands
+from .._correlation.forms.linear import linear_matrix
 from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._types import Array
@@ -15,12 +15,8 @@ from .._types import Array
 _MOST_BANDS = 50
 
 
-def _lag(first: Array, second: Array) -> Array:
-    return np.abs(first - second) - 1
-
-
 class Toeplitz(Structure):
-    """Corr = alpha_k for rows k places apart, up to `bands`, and 0 beyond.
+    """Corr = alpha_k for rows k places or waves apart, up to `bands`, and 0 beyond. SAS calls it MDEP.
 
     Parameters
     ----------
@@ -29,6 +25,7 @@ class Toeplitz(Structure):
     """
 
     name = "toeplitz"
+    _counts_places = _has_moments = True
 
     def __init__(self, bands: int) -> None:
         given: object = bands
@@ -41,14 +38,13 @@ class Toeplitz(Structure):
         return f"Toeplitz({self._bands})"
 
     def matrix(self, alpha: Array, time: Array) -> Array:
-        return linear_matrix(_lag, alpha, time)
+        return linear_matrix(band_of, alpha, time)
 
-    def _bind(self, survey: Survey) -> Linear:
+    def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
-        survey.refuse_larger(self.max_cluster_size, self.name)
-        if self._bands >= survey.largest:
+        if self._bands >= survey.largest and not survey.skips_visits:
             raise QLSError(
                 f"No pair of rows informs lag {survey.largest} of {self!r}: the largest cluster has "
                 f"{survey.largest} rows. Use Toeplitz({survey.largest - 1}) or fewer bands."
             )
-        return Linear([f"lag{lag + 1}" for lag in range(self._bands)], _lag)
+        return bind_bands(self, [f"lag{lag + 1}" for lag in range(self._bands)], survey)

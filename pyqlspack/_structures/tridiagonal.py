@@ -6,12 +6,14 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms import sine_basis
+from .._correlation.forms.banded import bind_bands
 from .._correlation.forms.binary_limits import adjacent_limits
 from .._correlation.forms.pair_sums import Lags
 from .._correlation.forms.spectral import Spectral
 from .._correlation.protocols.law import Law, Spacing
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.single_parameter import SingleParameter
 from .._types import Array
 
@@ -56,11 +58,12 @@ class Tridiagonal(SingleParameter):
     """Corr = alpha for adjacent rows, and 0 for all others."""
 
     name = "tridiagonal"
+    _counts_places = _has_moments = True
     _law = _Neighbours()
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         return self._by_place(alpha, time)
 
-    def _bind(self, survey: Survey) -> _Tridiagonal:
+    def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
-        return _Tridiagonal(self._law, survey)
+        return bind_bands(self, ["alpha"], survey) if survey.skips_visits else _Tridiagonal(self._law, survey)

@@ -111,7 +111,7 @@ class Unstructured(Structure):
     """One correlation for each pair of distinct times, of which there may be 40. Visits may be missed."""
 
     name = "unstructured"
-    _matches_times = True
+    _matches_times = _has_moments = True
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         return linear_matrix(_PairNumbers(len(time)), alpha, time)
@@ -120,7 +120,7 @@ class Unstructured(Structure):
         survey.refuse_singletons(self.name)
         survey.refuse_ties(self.name)
         distinct = survey.distinct_times(_MOST_TIMES)
-        mend = 'Use "markov" for irregular times or Toeplitz(bands) for regular ones, or round the times to visits.'
+        mend = 'Round the times to visits, or use Toeplitz(bands), or qls() with "markov" for irregular times.'
         if distinct.overflows:
             raise QLSError(f"The unstructured correlation takes up to {_MOST_TIMES} distinct times, not more. {mend}")
         times, numbers = distinct.values, _PairNumbers(len(distinct.values))

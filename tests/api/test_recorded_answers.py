@@ -14,6 +14,23 @@ CASES = {
 }
 
 
+READINGS = {
+    f"{name}: {case['name']}": case
+    for name in ("ports",)
+    for case in json.loads((HERE / f"cases/{name}.json").read_text())
+}
+
+
+@pytest.mark.parametrize("name", READINGS)
+def test_reading(name):
+    case = READINGS[name]
+    scope = {**vars(pyqlspack), "data": load(case["data"])}
+    with quiet():
+        scope["fit"] = eval(case["run"], scope)
+        for text, want in case["read"].items():
+            close(np.ravel(eval(text, scope)), want, case["tol"], case["tol"] / 10)
+
+
 def build(value):
     if not isinstance(value, dict):
         return value

@@ -28,13 +28,14 @@ def test_matches_geepack(case):
 
 
 @pytest.mark.parametrize("structure", ["exchangeable", "ar1", "tridiagonal", "unstructured"])
-def test_sas_moments(structure):
+@pytest.mark.parametrize("moments", ["SAS", "geeqbox"])
+def test_sas_moments(structure, moments):
     data = simulate(ar1(0.4, 4), keep=0.85)
-    fit = gee("y ~ x", data, "id", time="time", correlation=structure, moments="SAS")
+    fit = gee("y ~ x", data, "id", time="time", correlation=structure, moments=moments)
     z = data.assign(z=fit.residuals(), place=data.groupby("id").cumcount())
     pairs = z.merge(z, on="id").assign(product=lambda d: d.z_x * d.z_y)
     groups = {
-        "exchangeable": [pairs.query("time_x != time_y")],
+        "exchangeable": [pairs.query("time_x != time_y" if moments == "geeqbox" else "time_x < time_y")],
         "unstructured": [each for _, each in pairs.query("time_x < time_y").groupby(["time_x", "time_y"])],
     }.get(structure, [pairs.query("place_y == place_x + 1")])
     phi = (z["z"] ** 2).sum() / (len(z) - 2)
@@ -59,7 +60,7 @@ def test_an_infeasible_moment_estimate_is_reported_as_it_is(rat):
     close(fit.vcov("md"), d.T @ d, 1e-6)
 
 
-@pytest.mark.parametrize("structure", ["markov", "fam", q.Toeplitz(2), q.Kronecker(time="ar1")], ids=str)
+@pytest.mark.parametrize("structure", ["markov", "fam", q.Kronecker(time="ar1")], ids=str)
 def test_structures_without_a_moment_estimate_point_to_qls(rat, structure):
     with pytest.raises(QLSError, match=r"Use qls\(\)"):
         gee(RAT, rat, "id", time="time", correlation=structure)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._clusters import Clusters
+from ..._clusters import MOST_VISITS, Clusters
 from ..._sums import Distinct, Extent
 from ..._types import Array
 from ..protocols.survey import Survey
@@ -24,27 +24,28 @@ class Gaps(NamedTuple):
     offsets: Array | None
 
 
-def _gaps(clusters: Clusters) -> Array:
-    return np.diff(clusters.times)[clusters.linked]
-
-
-def _describe(clusters: Clusters) -> tuple[Distinct, Extent]:
-    gaps = _gaps(clusters)
-    return Distinct(gaps, _MOST_EXACT), Extent(gaps)
-
-
 class GapTable:
     """The distinct gaps, or, when there are too many, nodes even in log(gap) among which each pair is shared."""
 
-    def __init__(self, survey: Survey) -> None:
-        distinct, extent = survey.sum(_describe)
+    def __init__(self, survey: Survey, *, in_visits: bool = False) -> None:
+        """Gaps `in_visits` are always kept exactly."""
+        self.in_visits = in_visits
+        distinct, extent = survey.sum(self._describe)
         self.shortest, self.longest = extent.low, extent.high
         self.is_exact = not distinct.overflows
         steps = np.arange(-1, np.log(self.longest / self.shortest) / _SPACING + 2)
         self.gaps = distinct.values if self.is_exact else self.shortest * np.exp(steps * _SPACING)
+        self.counts = survey.sum(lambda clusters: self.totals(self.locate(clusters), np.ones(clusters.n_rows - 1)))
+
+    def _steps(self, clusters: Clusters) -> Array:
+        return np.diff(clusters.places if self.in_visits else clusters.times)
+
+    def _describe(self, clusters: Clusters) -> tuple[Distinct, Extent]:
+        gaps = self._steps(clusters)[clusters.linked]
+        return Distinct(gaps, MOST_VISITS if self.in_visits else _MOST_EXACT), Extent(gaps)
 
     def locate(self, clusters: Clusters) -> Gaps:
-        gaps = np.diff(clusters.times)
+        gaps = self._steps(clusters)
         if self.is_exact:
             return Gaps(clusters, (np.searchsorted(self.gaps, gaps) + 1) * clusters.linked, None)
         steps = np.log(np.where(clusters.linked, gaps / self.shortest, 1)) / _SPACING
@@ -65,6 +66,10 @@ class GapTable:
             totals[1:] += (second + first)[:-1] / 2
             totals[:-1] += (second - first)[1:] / 2
         return totals
+
+    def tally(self, layout: Gaps, z: Array) -> Array:
+        """Sum (z_j - z_k)^2 and z_j z_k by gap."""
+        return np.array([self.totals(layout, np.diff(z) ** 2), self.totals(layout, z[1:] * z[:-1])])
 
     def coarse(self, sums: Array) -> tuple[Array, Array]:
         """Merge neighbouring nodes, for a first look over all rates."""

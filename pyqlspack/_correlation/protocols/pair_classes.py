@@ -13,7 +13,7 @@ from ..._types import Array
 class PairClasses(ABC):
     """By default each class has a parameter of its own."""
 
-    #: How many times SAS counts each pair.
+    #: How many times GEEQBOX counts each pair.
     multiplicity = 1
 
     @abstractmethod

@@ -12,7 +12,7 @@ import numpy as np
 from ..._blocks import Blocks
 from ..._clusters import Clusters
 from ..._errors import QLSError, count
-from ..._sums import Distinct, First
+from ..._sums import Distinct, First, merge_near
 from ..._types import Array
 
 T = TypeVar("T")
@@ -47,7 +47,9 @@ class Survey:
 
     def __init__(self, blocks: Blocks[Any], axes: tuple[Axis, ...]) -> None:
         self.blocks, self.axes = blocks, axes
-        sizes, self.ties = self.sum(lambda clusters: (_count_sizes(clusters), _find_ties(clusters)))
+        sizes, self.ties, skips = self.sum(lambda each: (_count_sizes(each), _find_ties(each), _count_skips(each)))
+        #: Whether `waves` leaves a gap inside some cluster.
+        self.skips_visits = skips > 0
         self.sizes: dict[int, int] = dict(sorted(sizes.items()))
         self.largest = max(self.sizes)
         self.n_clusters = sum(self.sizes.values())
@@ -62,6 +64,21 @@ class Survey:
     def time_label(self, time: float) -> Any:
         return self.axes[0].label(time) if self.axes else int(time)
 
+    def count_missing_visits(self) -> int:
+        """Count the clusters that skip one of the times, if the times are a common schedule."""
+        if len(self.axes) != 1:
+            return 0
+        distinct = self.distinct_times(4 * self.largest)
+        if distinct.overflows or len(distinct.values) == min(self.sizes):
+            return 0
+        schedule, ranks = np.unique(merge_near(distinct.values), return_inverse=True)
+
+        def count_skipping(clusters: Clusters) -> int:
+            skips = (np.diff(ranks[np.searchsorted(distinct.values, clusters.times)]) > 1) & clusters.linked
+            return len(np.unique(clusters.owners(np.flatnonzero(skips))))
+
+        return self.sum(count_skipping) if len(schedule) <= 1.5 * self.largest else 0
+
     def describe_ties(self) -> str:
         assert self.ties.example is not None
         cluster, place = self.ties.example.value
@@ -72,8 +89,8 @@ class Survey:
         if self.ties.rows:
             raise QLSError(
                 f"{self.describe_ties()} The {structure} structure needs each at most once in a cluster. Check "
-                "that id tells the clusters apart, remove duplicated rows, or name every source of correlation "
-                "in Kronecker(...)."
+                "that id tells the clusters apart, as id=[site, id] does where ids restart; remove duplicated rows; "
+                "or give qls() every source of correlation in Kronecker(...)."
             )
 
     def refuse_singletons(self, structure: str) -> None:
@@ -87,13 +104,16 @@ class Survey:
         if self.largest > limit:
             raise QLSError(
                 f"The {structure} structure works with each cluster's whole matrix, up to {limit:,} rows, and the "
-                f"largest cluster has {self.largest:,}. Use ar1, markov, exchangeable or tridiagonal, which have "
-                "no limit."
+                f"largest cluster has {self.largest:,}. Use ar1 or exchangeable, which have no limit."
             )
 
 
 def _count_sizes(clusters: Clusters) -> dict[int, int]:
     return {run.size: run.clusters.stop - run.clusters.start for run in clusters.runs}
+
+
+def _count_skips(clusters: Clusters) -> int:
+    return 0 if clusters.visits is None else ((np.diff(clusters.visits) > 1) & clusters.linked).sum()
 
 
 def _find_ties(clusters: Clusters) -> Ties:

@@ -79,7 +79,7 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
 
     def coordinates(self, clusters: Clusters) -> Array:
         """Return, as (axes, rows), what decides the correlation of two rows."""
-        return clusters.positions[None]
+        return clusters.places[None]
 
     @abstractmethod
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
@@ -186,9 +186,9 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
             derivative(lambda against: bias(delta, against).sum(axis=1), alpha).T,
         )
 
-    def pair_classes(self, adjacent_only: bool) -> PairClasses | None:
-        """Return the pairs that a moment estimate averages, if the structure has one."""
-        return None
+    def pair_classes(self, adjacent_only: bool) -> PairClasses:
+        """Return the pairs that a moment estimate averages. Only the structures that `gee` takes have them."""
+        raise NotImplementedError
 
     def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float] | None:
         """Return one block's Prentice bounds on alpha, if they have a closed form."""
