@@ -7,6 +7,8 @@ from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeW
 from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
 from ._results.comparison import compare
 from ._results.fit import Fit
+from ._results.means.estimates import Estimates
+from ._results.regression_table import regression_table
 from ._structures.ar1 import AR1
 from ._structures.exchangeable import Exchangeable
 from ._structures.familial import ExtendedFamilial, Familial
@@ -25,6 +27,7 @@ __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "Estimates",
     "Exchangeable",
     "ExtendedFamilial",
     "Familial",
@@ -50,4 +53,5 @@ __all__ = [
     "negative_binomial",
     "poisson",
     "qls",
+    "regression_table",
 ]

@@ -10,8 +10,8 @@ import pyqlspack as q
 
 TARGET = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
-    "Fitting": "qls gee compare datasets.load",
-    "Results": "Fit",
+    "Fitting": "qls gee compare regression_table datasets.load",
+    "Results": "Fit Estimates",
     "Structures": "Structure AR1 Exchangeable Markov Tridiagonal Toeplitz Familial ExtendedFamilial Unstructured "
     "Kronecker Fixed Independence",
     "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial",
@@ -64,9 +64,11 @@ def reference():
         parts.append(f"## {title}")
         for name in names.split():
             thing = q.datasets.load if name == "datasets.load" else getattr(q, name)
-            takes_arguments = inspect.isfunction(thing) or (thing is not q.Fit and "__init__" in vars(thing))
+            takes_arguments = inspect.isfunction(thing) or (
+                thing not in (q.Fit, q.Estimates) and "__init__" in vars(thing)
+            )
             parts += describe(3, name, thing, signature(thing) if takes_arguments else "")
-            if thing in (q.Fit, q.Structure):
+            if thing in (q.Fit, q.Estimates, q.Structure):
                 parts += members(thing, name)
             if thing is q.Fit:
                 summary = q.qls("bp ~ 1", q.datasets.load("rat"), "id").summary()

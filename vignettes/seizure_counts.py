@@ -10,7 +10,7 @@
 # %%
 import matplotlib.pyplot as plt
 
-from pyqlspack import compare, datasets, qls
+from pyqlspack import compare, datasets, qls, regression_table
 
 epil = datasets.load("epil")
 model = "y ~ trt + log(age) + I(period == 4) + offset(log(base / 4))"
@@ -43,7 +43,7 @@ plt.show()
 # %%
 print(f"scale = {fit.scale:.2f}")
 print(fit.tidy(exponentiate=True).round(3).to_string(index=False))
-fit.plot("forest")
+fit.plot("forest", exponentiate=True)
 plt.show()
 
 # %% [markdown]
@@ -58,7 +58,20 @@ print(fit.influence().nlargest(3, "cooks_distance")[["leverage", "cooks_distance
 # Patient 49 had 151 seizures at baseline and 302 on progabide, and moves the fit far more than anyone else.
 
 # %%
-print(fit.update(subset="subject != 49").tidy(exponentiate=True).round(3).to_string(index=False))
+without = fit.update(subset="subject != 49")
+print(regression_table(fit, without, exponentiate=True, names=["All", "Without 49"]))
+
+# %% [markdown]
+# ## The answer
+#
+# With `base` at 4 the offset is 0, so each mean is a rate relative to the patient's own baseline.
+
+# %%
+rates = fit.emmeans("trt", at={"base": 4}, type="response")
+print(rates)
+
+# %%
+print(rates.pairs(reverse=True))
 
 # %% [markdown]
 # The rate ratio for progabide is 0.95 with that patient and 0.80 without. Both intervals include 1, so the trial does

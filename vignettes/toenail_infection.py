@@ -8,6 +8,7 @@
 # %%
 import warnings
 
+import matplotlib.pyplot as plt
 import pandas as pd
 
 from pyqlspack import PrenticeWarning, datasets, qls
@@ -78,3 +79,25 @@ print(visits.wald_test("treatment, I((time == 12) * treatment)").round(3).to_str
 # %% [markdown]
 # Alpha now lies inside its bounds, and the joint test of the two treatment terms gives no clear evidence that the
 # drugs differ.
+#
+# ## The answer
+#
+# The trial's question is the risk of severe infection at its end. A model with a mean for each arm and visit assumes
+# nothing about the trend, and `waves` keeps the gap that a missed visit leaves.
+
+# %%
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", PrenticeWarning)
+    cells = fit.update("y ~ treatment * factor(time)", waves="time")
+cells.emmeans("treatment", by="time", type="response").plot()
+plt.show()
+
+# %%
+risks = cells.margins("treatment", at={"time": 12})
+print(risks)
+
+# %%
+print(risks.pairs(reverse=True))
+
+# %% [markdown]
+# At month 12 the second drug has a risk that is 5.6 points lower, but the interval includes 0.

@@ -44,7 +44,7 @@ class Frame:
         if self.names.count(name) > 1:
             raise UnknownName(f"The data have more than one column named {name!r}. Rename or drop the others.")
         vector = self.vectors[name]
-        return Column(vector() if callable(vector) else vector)
+        return vector if isinstance(vector, Column) else Column(vector() if callable(vector) else vector)
 
     def attach(self, name: str, argument: str, given: Any) -> Frame:
         """Add an argument's vector as a column, matched to the rows by position."""

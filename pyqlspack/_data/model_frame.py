@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._clusters import Clusters
+from .._clusters import Clusters, taken
 from .._columns.frames import Frame
 from .._columns.ids import doubt_ids
 from .._correlation.protocols.survey import Axis
@@ -28,6 +28,7 @@ from .ordering import Runs, arrange, number_clusters, with_visits
 from .request import Request, title
 from .response import Response, count_trials, read_response
 from .screening import Account, read_subset, screen
+from .used_rows import UsedRows
 from .variables import Variables, total_offset
 
 _SAMPLE = 64
@@ -115,6 +116,10 @@ class ModelFrame:
     @property
     def places(self) -> Array:
         return np.arange(len(self.frame)) if isinstance(self.rows, slice) else self.rows
+
+    def used(self) -> UsedRows:
+        weights = (taken(each, self.rows) for each in (self.weights, self.variables.numbers("weights")))
+        return UsedRows(self.frame, self.places, *weights)
 
     def describe(self) -> Description:
         design, memory = Design(self.request.terms, self.kinds), self.evaluator.memory("rows")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -32,6 +32,7 @@ from .dask_blocks import DaskBlocks, Task, add_up, each
 from .model_frame import Description, ModelFrame
 from .request import Request, column_names
 from .source import RowFunction, Source
+from .used_rows import UsedRows
 from .variables import evaluate_ids
 
 T = TypeVar("T")
@@ -50,8 +51,9 @@ class PartitionedSource(Source):
         # The vectors are columns now, and must not travel to the workers with the request.
         self.request, self.state = replace(request, vectors={}), {}
         _check_names(self.request, as_frame(data._meta), column_names(data)[0])
-        wanted = self.request.columns(column_names(data)[1])
-        self._data = _with_common_categories(data[[name for name in data.columns if str(name) in wanted]])
+        self._whole, self.names = data, column_names(data)[1]
+        wanted = self.request.columns(self.names)
+        self._data = _project(data, wanted)
         self._index_names = [name for name in wanted if name not in map(str, data.columns)]
         description = self._learn()
         self.description = replace(description, notices=description.notices + self._doubt_ids())
@@ -125,6 +127,17 @@ class PartitionedSource(Source):
     def row_labels(self, places: Array) -> Any:
         return [(int(place) >> _ROW_BITS, int(place) % 2**_ROW_BITS) for place in places]
 
+    def sum_used(self, names: Collection[str], function: Callable[[UsedRows], T]) -> T:
+        request, state, own = self.request, self.state, self.request.columns(self.names)
+
+        def share(frame: pd.DataFrame) -> T | None:
+            rows = _evaluate(request, frame, state)
+            with np.errstate(all="ignore"):
+                return function(rows.used()) if rows is not None and rows.n_rows else None
+
+        data = self._data if set(names) <= set(own) else _project(self._whole, [*own, *names])
+        return add_up(each(share, "used", partitions(data)))
+
 
 def partitions(data: Any) -> list[Any]:
     """Return the frame's own partitions, reading only its own columns. Dask's full optimiser would fuse some."""
@@ -146,7 +159,9 @@ def _attach_vectors(request: Request, data: Any) -> Any:
     return data.assign(**request.vectors) if request.vectors else data
 
 
-def _with_common_categories(data: Any) -> Any:
+def _project(data: Any, wanted: Collection[str]) -> Any:
+    """Keep the columns wanted, with the same categories in every partition."""
+    data = data[[name for name in data.columns if str(name) in wanted]]
     if not find_categories(data._meta):
         return data
     unify = Task(partial(set_categories, add_up(each(find_categories, "categories", partitions(data)))))

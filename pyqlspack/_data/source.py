@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from .._estimation.block import Block
 from .._types import Array
 from .model_frame import Description, ModelFrame
 from .request import Request
+from .used_rows import UsedRows
 
 T = TypeVar("T")
 
@@ -29,6 +30,8 @@ RowFunction = Callable[[Block], Array]
 
 class Source(ABC):
     in_memory: bool
+    #: The data's columns, and the named levels of its index.
+    names: list[str]
     request: Request
     description: Description
     #: What the formula's transforms learnt.
@@ -52,6 +55,10 @@ class Source(ABC):
         """Return what the user calls the rows at these places."""
 
     @abstractmethod
+    def sum_used(self, names: Collection[str], function: Callable[[UsedRows], T]) -> T:
+        """Add a function over the rows used, which reads only the columns named."""
+
+    @abstractmethod
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         """Add a function over matching pieces of two results of `by_row`; None if the pieces do not match."""
 
@@ -65,9 +72,10 @@ class MemorySource(Source):
     def __init__(self, request: Request, frame: Frame) -> None:
         for name, vector in request.vectors.items():
             frame = frame.attach(name, name.removesuffix("="), vector)
-        self.request, self.state, self.frame, self.index = request, {}, frame, frame.index
+        self.request, self.state, self.index = request, {}, frame.index
         self._rows: ModelFrame | None = ModelFrame(request, frame, self.state, is_part=False)
         description, self._chosen = self._rows.describe(), self._rows.chosen
+        self.names, self._used = [name for name in frame.vectors if name not in request.vectors], self._rows.used()
         doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
         for name, labels in self._rows.id_labels().items():
             doubts += doubt_lookalike_ids(name, find_lookalikes(labels))
@@ -94,6 +102,9 @@ class MemorySource(Source):
 
     def row_labels(self, places: Array) -> Any:
         return self.index[places].to_flat_index()
+
+    def sum_used(self, names: Collection[str], function: Callable[[UsedRows], T]) -> T:
+        return function(self._used)
 
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         return function(left, right) if isinstance(right, pd.DataFrame) else None

@@ -5,6 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
+from .._columns.labels import label
+
 _WIDEST = 13
 
 
@@ -34,6 +38,26 @@ def format_statistic(value: float) -> str:
 
 def format_p(value: float) -> str:
     return "NA" if math.isnan(value) else "<0.00001" if value < 1e-5 else f"{value:.5f}"
+
+
+def format_interval(estimate: float, lower: float, upper: float) -> str:
+    """Give at least two decimals, and enough to show two digits of the interval's reach."""
+    reach = (upper - lower) / 2
+    if not (math.isfinite(reach) and reach > 0):
+        return f"{estimate:.3g} (no interval)"
+    decimals = max(1 - math.floor(math.log10(reach)), 2 if reach < 100 else 0)
+    style = f".{decimals}f" if decimals <= 6 and max(abs(lower), abs(upper)) < 1e7 else ".3g"
+    return f"{estimate:{style}} ({lower:{style}}, {upper:{style}})"
+
+
+def format_degrees(value: float) -> str:
+    return "NA" if math.isnan(value) else "Inf" if value > 1e6 else f"{value:.1f}"
+
+
+def format_label(value: object) -> str:
+    """Write a level as R does, and a covariate's value to seven digits."""
+    is_long = isinstance(value, float | np.floating) and len(label(value)) > 10 and not float(value).is_integer()
+    return f"{value:.7g}" if is_long else label(value)
 
 
 def stars(p_value: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from .digits import format_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,12 +83,53 @@ def draw_influence(ax: Axes | None, table: pd.DataFrame) -> Axes:
     return ax
 
 
-def draw_forest(ax: Axes | None, table: pd.DataFrame, xlabel: str, title: str) -> Axes:
+def draw_forest(ax: Axes | None, table: pd.DataFrame, xlabel: str, title: str, *, are_ratios: bool) -> Axes:
     """`table` has `estimate`, `conf.low` and `conf.high`, and its index labels the rows."""
     ax, places = _axes(ax), np.arange(len(table))
-    ax.axvline(0, color="0.5", linewidth=1)
+    ax.axvline(float(are_ratios), color="0.5", linewidth=1)
     ax.hlines(places, table["conf.low"], table["conf.high"])
     ax.plot(table["estimate"], places, "o")
     ax.set_yticks(places, [_text(name) for name in table.index])
     ax.set(ylim=(len(places) - 0.5, -0.5), xlabel=_text(xlabel), title=_text(title))
+    if are_ratios:
+        _use_log_axis(ax)
+    return ax
+
+
+def _use_log_axis(ax: Axes) -> None:
+    """Mark it with plain numbers, such as 0.5, 1 and 2."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    marks = ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if high < 8 * low else marks)
+    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def draw_means(ax: Axes | None, table: pd.DataFrame, xlabel: str, ylabel: str, *, is_joined: bool) -> Axes:
+    """`table` has `x`, `line`, `estimate`, `conf.low` and `conf.high`. Each line is moved aside a little."""
+    ax, lines, drawn = _axes(ax), table["line"].unique(), []
+    places, distinct = pd.factorize(table["x"])
+    is_scaled = is_joined and table["x"].dtype.kind in "iuf"
+    x = table["x"].to_numpy(dtype=float) if is_scaled else places
+    nudge = min(
+        0.012 * np.ptp(x) if is_joined and np.ptp(x) else 0.1,
+        np.diff(np.unique(x)).min(initial=np.ptp(x) or 1) / (len(lines) + 1),
+    )
+    for k, line in enumerate(lines):
+        rows = np.flatnonzero(table["line"] == line)
+        rows = rows[np.argsort(x[rows])]
+        own, at = table.iloc[rows], x[rows] + nudge * (k - (len(lines) - 1) / 2)
+        drawn += ax.plot(at, own["estimate"], "o-" if is_joined else "o")
+        # As lines, unlike vlines, the intervals keep the legend away.
+        ax.plot([at, at], [own["conf.low"], own["conf.high"]], color=drawn[-1].get_color())
+    if not is_scaled or len(distinct) <= _MOST_LABELLED:
+        ax.set_xticks(x[np.unique(places, return_index=True)[1]], [_text(format_label(each)) for each in distinct])
+    if not is_joined:
+        ax.set_xlim(-0.5, len(distinct) - 0.5)
+    if len(lines) > 1:
+        ax.legend(drawn, [_text(line) for line in lines])
+    ax.set(xlabel=_text(xlabel), ylabel=_text(ylabel))
     return ax

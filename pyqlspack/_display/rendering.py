@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 WIDTH = 80
+_NARROWEST = 12
 
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -22,22 +23,34 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
 }
-_NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
+# A number, or an estimate with its interval.
+_NUMBERS = re.compile(r"{0}( \({0}, {0}\))?".format(r"-?[\d.]+(e[-+]\d+)?"))
 
 
 class Table(NamedTuple):
-    """Cells are text. The first column holds names; a last column without a heading holds significance codes."""
+    """Cells are text. The first `labels` columns hold names; a last one without a heading holds significance codes."""
 
     headings: list[str]
     rows: list[list[str]]
+    labels: int = 1
 
     def draw(self, style: str, escape: Callable[[str], str] = str) -> str:
         from tabulate import tabulate  # Here, because importing it costs a twentieth of the whole import.
 
-        sides = ["right" if heading else "left" for heading in self.headings]
+        sides = ["right" if heading and k >= self.labels else "left" for k, heading in enumerate(self.headings)]
         cells = [[escape(cell) for cell in row] for row in self.rows]
         headings = [escape(heading) for heading in self.headings]
         return tabulate(cells, headings, tablefmt=style, colalign=sides, disable_numparse=True)
+
+    def with_columns(self, places: Sequence[int]) -> Table:
+        return Table([self.headings[k] for k in places], [[row[k] for k in places] for row in self.rows], self.labels)
+
+    @property
+    def widths(self) -> list[int]:
+        """What each column takes as text, with the gap that follows it."""
+        return [
+            max([len(heading) + 2, *(len(row[k]) for row in self.rows)]) + 2 for k, heading in enumerate(self.headings)
+        ]
 
 
 Section = Sequence[str | Table]
@@ -72,14 +85,32 @@ def _printable(text: str) -> str:
 
 
 def _text_table(table: Table) -> str:
-    """Fold names that would push the numbers past the margin."""
-    numbers = Table(table.headings, [["x", *row[1:]] for row in table.rows]).draw("plain")
-    room = max(WIDTH - max(map(len, numbers.splitlines())) - 2, 12)
+    """Fold names that would push the numbers past the margin, and put columns that still pass it in panels below."""
+    table = Table([*map(_printable, table.headings)], [[*map(_printable, row)] for row in table.rows], table.labels)
+    widths = table.widths
+    widest = max(range(table.labels), key=widths.__getitem__)
+    room = WIDTH - sum(widths) + widths[widest]
+    table = _fold(table, widest, room if room >= _NARROWEST else 2 * _NARROWEST)
+    return "\n\n".join(table.with_columns(places).draw("plain") for places in _panels(table))
+
+
+def _fold(table: Table, column: int, room: int) -> Table:
     rows = []
-    for name, *cells in table.rows:
-        *earlier, last = textwrap.wrap(_printable(name), room, break_on_hyphens=False) or [""]
-        rows += [*([piece] + [""] * len(cells) for piece in earlier), [last, *cells]]
-    return Table(table.headings, rows).draw("plain")
+    for row in table.rows:
+        *earlier, last = textwrap.wrap(row[column], room, break_on_hyphens=False) or [""]
+        rows += [[piece if k == column else "" for k in range(len(row))] for piece in earlier]
+        rows.append([*row[:column], last, *row[column + 1 :]])
+    return table._replace(rows=rows)
+
+
+def _panels(table: Table) -> list[list[int]]:
+    widths, names = table.widths, list(range(table.labels))
+    panels = [names.copy()]
+    for column in range(table.labels, len(widths)):
+        if len(panels[-1]) > len(names) and sum(widths[k] for k in (*panels[-1], column)) - 2 > WIDTH:
+            panels.append(names.copy())
+        panels[-1].append(column)
+    return panels
 
 
 def as_text(sections: Sequence[Section]) -> str:
@@ -88,7 +119,7 @@ def as_text(sections: Sequence[Section]) -> str:
             return _text_table(item)
         return textwrap.fill(_printable(item), WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
-    return "\n\n".join("\n".join(map(draw, section)) for section in sections)
+    return "\n\n".join("\n".join(map(draw, section)) for section in sections if section)
 
 
 def _markdown(text: str) -> str:
@@ -96,7 +127,7 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    if _NUMBER.fullmatch(text):
+    if _NUMBERS.fullmatch(text):
         return text.replace("-", "$-$")
     return "".join(_LATEX.get(sign, sign) for sign in _printable(text))
 
@@ -127,7 +158,7 @@ def as_html(sections: Sequence[Section]) -> str:
         table = re.sub("<(t[dh])>", r'<\1 style="text-align: left;">', table).replace(';">', '; padding: 0.1em 0.6em">')
         return table.replace("<table>", '<table style="font-variant-numeric: tabular-nums; margin: 0.3em 0">')
 
-    parts = ("\n".join(draw(item) for item in section if item != "---") for section in sections)
+    parts = ("\n".join(draw(item) for item in section if item != "---") for section in sections if section)
     body = "\n".join(f'<div style="margin-bottom: 1em">\n{part}\n</div>' for part in parts)
     # The classes keep notebooks from reading dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'

@@ -38,6 +38,10 @@ class Block:
     def weights(self) -> Array:
         return np.ones(len(self.y)) if self.root_weights is None else self.root_weights**2
 
+    @property
+    def offsets(self) -> Array:
+        return np.zeros(len(self.y)) if self.offset is None else self.offset
+
     def take(self, chosen: slice | Array) -> Block:
         rows = self.clusters.rows_of(chosen)
         weights, offset = taken(self.root_weights, rows), taken(self.offset, rows)

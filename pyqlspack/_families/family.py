@@ -40,6 +40,12 @@ class Family(ABC):
     def is_canonical(self) -> bool:
         return self.link.name == self.canonical_link
 
+    @property
+    def ratio_name(self) -> str | None:
+        """What the exponential of a coefficient is, if it is a ratio."""
+        on_log_scale = "risk ratio" if self.counts_successes else "ratio"
+        return {"logit": "odds ratio", "log": on_log_scale}.get(self.link.name)
+
     def holds(self, eta: Array, mu: Array) -> Array:
         """Say, along the last axis, whether all predictors and means are in range."""
         inside = (mu.min(axis=-1) > self.means[0]) & (mu.max(axis=-1) < self.means[1])

@@ -33,6 +33,10 @@ class Link(ABC):
         """Return the range around eta in which the inverse is monotone."""
         return self.predictors
 
+    def limits(self, eta: Array, reach: Array) -> Array:
+        """Return the lower and upper means of intervals around eta."""
+        return np.sort(self.inverse(np.clip([eta - reach, eta + reach], *self.branch(eta))), axis=0)
+
 
 class Identity(Link):
     """g(mu) = mu."""

@@ -51,6 +51,25 @@ class Coding:
     levels: tuple[str, ...] | None = None
     table: Array | None = None
 
+    @property
+    def indicated(self) -> list[str]:
+        """The level of each column, if each marks one level and no other."""
+        table = self.table
+        if (
+            table is None
+            or self.levels is None
+            or not (np.isin(table, (0, 1)).all() and (table.sum(axis=1) == 1).all())
+        ):
+            return []
+        return [self.levels[place] for place in table.argmax(axis=1)]
+
+    @property
+    def reference(self) -> str | None:
+        """The level that the others are compared with, if there is one."""
+        indicated = set(self.indicated)
+        left = [level for level in self.levels or () if level not in indicated]
+        return left[0] if indicated and len(left) == 1 else None
+
     def conform(self, value: Value, rows: Any) -> Array:
         """Return codes into the learnt levels, or numbers, for all rows. Only `rows` need to be valid."""
         if self.levels is not None:

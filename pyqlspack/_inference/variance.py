@@ -21,6 +21,7 @@ from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
 from .iterated import iterated_changes
 from .scale import estimate_scale, linearised_spread, refitted_spread, total_count
+from .wald import Test, statistic
 
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
 _POWERS = {"kc": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
@@ -64,6 +65,15 @@ class Variances:
         if kind not in ("kc", "md"):
             return np.inf
         return self._spare_clusters(kind, 0)
+
+    def row_degrees(self, kind: str, rows: Array) -> Array:
+        """Return the degrees of freedom of each row's combination of the coefficients."""
+        return np.full(len(rows), self.degrees(kind))
+
+    def test(self, kind: str, rows: Array, distances: Array | None = None) -> Test:
+        """Test that independent combinations of the coefficients, or those at `distances` from their nulls, are 0."""
+        distances = rows @ self.estimate.point.beta if distances is None else distances
+        return Test(len(rows), statistic(rows, distances, self.of_beta(kind)), self.degrees(kind))
 
     def _spare_clusters(self, kind: str, nuisance: int) -> int:
         clusters, p = self.estimate.model.survey.n_clusters, len(self.estimate.point.beta)

@@ -11,23 +11,39 @@ from .._types import Array
 
 
 class Test(NamedTuple):
+    """X2 on `df`. With finite `degrees` it is judged as F = X2 * shrinkage / df, on `df` and `degrees`."""
+
     df: int
     statistic: float
-    p_value: float
+    degrees: float
+    shrinkage: float = 1.0
+
+    @property
+    def f(self) -> float:
+        return self.statistic * self.shrinkage / (self.df or np.nan)
+
+    @property
+    def p_value(self) -> float:
+        return float(p_values(self.statistic * self.shrinkage, self.df, self.degrees))
 
 
-def p_values(statistic: Any, df: int, degrees: float) -> Any:
+def p_values(statistic: Any, df: int, degrees: Array | float) -> Any:
     from scipy.special import chdtrc, fdtrc
 
-    return chdtrc(df, statistic) if np.isinf(degrees) else fdtrc(df, degrees, statistic / df)
+    return np.where(np.isinf(degrees), chdtrc(df, statistic), fdtrc(df, degrees, np.divide(statistic, df)))
 
 
-def critical_value(level: float, degrees: float) -> float:
-    from scipy.special import ndtri, stdtrit
-
+def check_level(level: float) -> float:
     if not isinstance(level, float) or not 0 < level < 1:
         raise QLSError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
-    return float(ndtri((1 + level) / 2) if np.isinf(degrees) else stdtrit(degrees, (1 + level) / 2))
+    return level
+
+
+def critical_value(level: float, degrees: Array | float) -> Any:
+    from scipy.special import ndtri, stdtrit
+
+    upper = (1 + check_level(level)) / 2
+    return np.where(np.isinf(degrees), ndtri(upper), stdtrit(degrees, upper))[()]
 
 
 def standard_errors(rows: Array, variance: Array) -> Array:
@@ -35,18 +51,17 @@ def standard_errors(rows: Array, variance: Array) -> Array:
     return np.sqrt((rows @ variance * rows).sum(axis=1))
 
 
-def test(rows: Array, values: Array, beta: Array, variance: Array, degrees: float) -> Test:
-    """Test rows @ beta = values, for independent rows. The statistic is NaN if their variance is singular."""
+def statistic(rows: Array, distances: Array, variance: Array) -> float:
+    """Return X2 for independent rows that lie at `distances` from their null values; NaN if it is not defined."""
+    if not len(rows) or not np.isfinite(variance).all():
+        return np.nan
     spread = np.sqrt(np.abs(np.diag(variance))) + 1e-300
     # Orthonormal rows state the same hypothesis, and stay apart where a column lies far from 0.
     turned, triangle = np.linalg.qr((rows * spread).T)
-    statistic = np.nan
-    if len(rows) and np.isfinite(variance).all():
-        distance = turned.T @ (beta / spread) - np.linalg.solve(triangle.T, values)
-        sizes, directions = np.linalg.eigh(turned.T @ (variance / spread / spread[:, None]) @ turned)
-        if sizes[0] > 1e-11 * sizes[-1]:
-            statistic = float((np.square(distance @ directions) / sizes).sum())
-    return Test(len(rows), statistic, float(p_values(statistic, len(rows), degrees)))
+    sizes, directions = np.linalg.eigh(turned.T @ (variance / spread / spread[:, None]) @ turned)
+    if not sizes[0] > 1e-11 * sizes[-1]:
+        return np.nan
+    return float((np.square(np.linalg.solve(triangle.T, distances) @ directions) / sizes).sum())
 
 
 def rows_given_others(own: Array, relatives: Array, variance: Array) -> Array:

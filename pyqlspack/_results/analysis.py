@@ -9,15 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from .._data.new_rows import NewRows
 from .._data.source import RowFunction, Source
 from .._estimation.basis import Basis
 from .._estimation.model import Estimate
 from .._estimation.stages import Stages
 from .._formula.design import Design
 from .._inference import prentice
+from .._inference.quantities import Delta
 from .._inference.variance import Settings, Variances
 from .._options import Options
 from .._spellings import canonical
+from .._types import Array
 from .coefficients import Coefficients
 
 
@@ -59,11 +62,6 @@ class Analysis:
         return Coefficients(self.design, self.basis)
 
     @property
-    def coef(self) -> pd.Series:
-        values = self.coefficients.to_user @ self.estimate.point.beta
-        return pd.Series(values, index=self.coefficients.names, name="Estimate")
-
-    @property
     def alpha(self) -> pd.Series:
         point = self.estimate.point
         names = [parameter.name for parameter in point.correlation.parameters]
@@ -71,6 +69,14 @@ class Analysis:
 
     def kind(self, std_err: str | None) -> str:
         return self.std_err if std_err is None else canonical("std_err", std_err)
+
+    @property
+    def new_rows(self) -> NewRows:
+        return NewRows(self.source.request, self.design, self.basis, self.source.state)
+
+    def linear(self, rows: Array, kind: str, shift: Array | float = 0.0) -> Delta:
+        """Return combinations of the working coefficients."""
+        return Delta(rows @ self.estimate.point.beta + shift, rows, self.variances, kind)
 
     def by_row(self, function: RowFunction, names: Sequence[str], *, may_pad: bool = True) -> Any:
         is_padded = may_pad and self.options.na_action == "exclude"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._display.rendering import WIDTH, Table, as_text
 from .._errors import QLSError, without_numpy_warnings
 from .._inference.criteria import rotnitzky_jewell
 from .fit import Fit
@@ -38,7 +39,24 @@ def compare(*fits: Fit) -> pd.DataFrame:
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise QLSError("compare takes fits, as in compare(first, second). For a list, write compare(*fits).")
     refuse_different_rows([fit._analysis for fit in fits], "compare")
-    return pd.DataFrame([_describe(fit) for fit in fits], index=_labels(fits)).sort_values("CIC", kind="stable")
+    table = pd.DataFrame([_describe(fit) for fit in fits], index=_labels(fits))
+    return _Ranking(table.sort_values("CIC", kind="stable"))
+
+
+class _Ranking(pd.DataFrame):  # type: ignore[misc]
+    """A frame that prints whole, where pandas would leave out the middle columns. Frames made from it are plain."""
+
+    def __repr__(self) -> str:
+        rows = [[str(name), *map(_cell, row)] for name, *row in self.itertuples()]
+        headings = ["", *map(str, self.columns)]
+        compact = pd.DataFrame([row[1:] for row in rows], self.index, self.columns).to_string()
+        return compact if max(map(len, compact.splitlines())) <= WIDTH else as_text([[Table(headings, rows)]])
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_cell, value)) if len(value) <= 4 else f"({len(value)} values)"
+    return f"{value:.{4 if abs(value) < 1 else 2}f}" if isinstance(value, float) else str(value)
 
 
 def _describe(fit: Fit) -> dict[str, Any]:

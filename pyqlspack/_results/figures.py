@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import plots
-from .._errors import QLSError, listing
+from .._errors import DataWarning, QLSError, listing, warn
 from .._inference.correlogram import correlogram
 from .._spellings import canonical
 from .analysis import Analysis
@@ -20,8 +20,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None) -> Axes:
+def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None, exponentiate: bool) -> Axes:
     which = canonical("plot", which)
+    if exponentiate and which != "forest":
+        raise QLSError('exponentiate= is for plot("forest") alone.')
+    if by is not None and which != "correlation":
+        warn([DataWarning('by= is for plot("correlation") alone, and has no bearing on this plot.')])
+    if which == "forest":
+        return _forest(analysis, ax, exponentiate)
     return _correlation(analysis, ax, by) if which == "correlation" else _PLOTS[which](analysis, ax)
 
 
@@ -62,16 +68,21 @@ def _influence(analysis: Analysis, ax: Axes | None) -> Axes:
     return plots.draw_influence(ax, influence_table(analysis))
 
 
-def _forest(analysis: Analysis, ax: Axes | None) -> Axes:
-    table = tidy_table(analysis, False, 0.95, analysis.std_err).set_index("term")
+def _forest(analysis: Analysis, ax: Axes | None, exponentiate: bool) -> Axes:
+    coefficients = analysis.coefficients
     # The intercept is on another scale, and would squeeze the rest.
-    shown = table.iloc[int(analysis.design.terms.has_intercept and len(table) > 1) :]
-    return plots.draw_forest(ax, shown, f"Estimate and 95% interval ({analysis.std_err})", "Coefficients")
+    columns = coefficients.slopes or range(1)
+    quantities = analysis.linear(coefficients.rows(columns), analysis.std_err)
+    table = tidy_table(quantities, [coefficients.column_names[k] for k in columns], exponentiate, 0.95).set_index(
+        "term"
+    )
+    noun = (analysis.estimate.point.family.ratio_name or "exp(estimate)") if exponentiate else "estimate"
+    xlabel = f"{noun.capitalize()} and 95% interval ({analysis.std_err})"
+    return plots.draw_forest(ax, table, xlabel, "Coefficients", are_ratios=exponentiate)
 
 
 _PLOTS: dict[str, Callable[[Analysis, Axes | None], Axes]] = {
     "residuals": _residuals,
     "working_correlation": _working_correlation,
     "influence": _influence,
-    "forest": _forest,
 }

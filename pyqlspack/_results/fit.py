@@ -16,6 +16,7 @@ from .._other_tools import advise
 from .._spellings import canonical
 from . import correlations, figures, rows, tables, testing, updating
 from .analysis import Analysis
+from .answers import Answers
 from .fitting import analyse
 from .notices import find_notices
 from .summary import Summary
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Fit:
+class Fit(Answers):
     """A fitted model. It prints its summary, and shows it as HTML in a notebook.
 
     Where a method takes `std_err`, None means the fit's own. Each kind is computed once, when first asked for.
@@ -32,7 +33,7 @@ class Fit:
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+        super().__init__([analysis])
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -49,11 +50,6 @@ class Fit:
     @cached_property
     def _notices(self) -> list[QLSWarning]:
         return find_notices(self._analysis)
-
-    @property
-    def formula(self) -> str:
-        """The formula that was fitted."""
-        return self._analysis.options.formula
 
     @property
     def family(self) -> Family:
@@ -100,26 +96,6 @@ class Fit:
         """The fit at the end of stage one. None for `gee`, which has no stages."""
         return None if self._analysis.stages.stage_one is None else Fit(self._analysis.at("stage_one"))
 
-    def coef(self) -> pd.Series:
-        """Return the coefficients, under R's names."""
-        return self._analysis.coef
-
-    @without_numpy_warnings
-    def se(self, std_err: str | None = None) -> pd.Series:
-        """Return the coefficients' standard errors."""
-        errors = tables.standard_errors(self._analysis, self._analysis.kind(std_err))
-        return pd.Series(errors, index=self._analysis.coefficients.names, name="Std.err")
-
-    @without_numpy_warnings
-    def vcov(self, std_err: str | None = None) -> pd.DataFrame:
-        """Return the coefficients' variance matrix."""
-        return tables.covariance_table(self._analysis, self._analysis.kind(std_err))
-
-    @without_numpy_warnings
-    def confint(self, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
-        """Return Wald intervals for the coefficients: on t under "kc" and "md", and on the normal otherwise."""
-        return tables.interval_table(self._analysis, level, self._analysis.kind(std_err))
-
     @without_numpy_warnings
     def summary(self, std_err: str | None = None) -> Summary:
         """Return the summary, under another kind of standard error if one is given, without refitting."""
@@ -133,13 +109,19 @@ class Fit:
         """Return "pearson", "response" or "working" residuals, in the data's order and on its index."""
         return rows.residuals(self._analysis, type)
 
-    def model_matrix(self) -> pd.DataFrame:
-        """Return the design matrix of the rows used, in the data's order and on its index."""
-        return rows.model_matrix(self._analysis)
+    def model_matrix(self, newdata: Any = None) -> pd.DataFrame:
+        """Return the design matrix of the rows used, or of `newdata`, in the data's order and on its index."""
+        return rows.model_matrix(self._analysis, newdata)
 
     @without_numpy_warnings
     def predict(
-        self, newdata: Any = None, type: str = "link", interval: str | None = None, *, level: float = 0.95
+        self,
+        newdata: Any = None,
+        type: str = "link",
+        interval: str | None = None,
+        *,
+        level: float = 0.95,
+        se_fit: bool = False,
     ) -> Any:
         """Predict the mean, with the levels, knots and means that were learnt in the fit.
 
@@ -153,6 +135,8 @@ class Fit:
             Intervals are formed on the link scale, with the fit's `std_err`.
         level : float
             The intervals' coverage.
+        se_fit : bool
+            Whether to add the column `se.fit`, the standard error on the scale of the prediction.
 
         Returns
         -------
@@ -167,7 +151,7 @@ class Fit:
              fit   lwr    upr
         0  102.4  95.6  109.2
         """
-        return rows.predict(self._analysis, newdata, type, interval, level)
+        return rows.predict(self._analysis, newdata, type, interval, level, se_fit)
 
     @without_numpy_warnings
     def working_correlation(self, id: Any = None, *, factor: str | None = None) -> pd.DataFrame:
@@ -192,35 +176,6 @@ class Fit:
             `id`, `row1` and `row2` (labels in the data's index), `correlation`, `lower` and `upper`.
         """
         return correlations.prentice_bounds(self._analysis)
-
-    @without_numpy_warnings
-    def wald_test(self, hypothesis: Any, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
-        """Test linear constraints on the coefficients, all at once.
-
-        Parameters
-        ----------
-        hypothesis : str, list of str, or matrix
-            Text in the coefficients' names, such as "a = b, c = 0"; a term's name, for all its coefficients; or a
-            matrix L for L beta = 0.
-        level : float
-            The coverage of the interval for a single constraint.
-        std_err : str, optional
-            The kind of standard error.
-
-        Returns
-        -------
-        DataFrame
-            One row with the columns of `anova`. For a single constraint they follow the `Estimate` of its left side
-            less its right, with `Std.err` and the interval's limits.
-
-        Examples
-        --------
-        >>> from pyqlspack import datasets, qls
-        >>> fit = qls("bp ~ time + group2 + group3 + group4", datasets.load("rat"), id="id", time="time")
-        >>> fit.wald_test("group2 = group3")["Estimate"].round(2).item()
-        15.64
-        """
-        return testing.wald_test(self._analysis, hypothesis, level, self._analysis.kind(std_err))
 
     @without_numpy_warnings
     def anova(self, other: Fit | None = None, type: int | str = 1) -> pd.DataFrame:
@@ -250,14 +205,6 @@ class Fit:
         """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC` from the sandwich, by "geepack" or "sas"."""
         fits = self._analysis.variances, self.initial._analysis.variances
         return pd.Series(information_criteria(*fits, canonical("convention", convention)))
-
-    @without_numpy_warnings
-    def tidy(self, exponentiate: bool = False, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
-        """Return broom's table: `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
-
-        With `exponentiate`, estimates and limits are odds or rate ratios; `std.error` stays on the link scale.
-        """
-        return tables.tidy_table(self._analysis, exponentiate, level, self._analysis.kind(std_err))
 
     def glance(self) -> pd.DataFrame:
         """Return one row that describes the fit. `alpha` is NaN unless the structure has exactly one parameter."""
@@ -298,7 +245,9 @@ class Fit:
         return tables.influence_table(self._analysis)
 
     @without_numpy_warnings
-    def plot(self, which: str = "residuals", ax: Axes | None = None, *, by: str | None = None) -> Axes:
+    def plot(
+        self, which: str = "residuals", ax: Axes | None = None, *, by: str | None = None, exponentiate: bool = False
+    ) -> Axes:
         """Draw on `ax`, or on new matplotlib axes, and return them.
 
         Parameters
@@ -310,8 +259,10 @@ class Fit:
             Where to draw.
         by : str, optional
             For "correlation": "lag", "time", or a Kronecker factor. By default, what the structure depends on.
+        exponentiate : bool
+            For "forest": whether to show odds or rate ratios, on a log axis.
         """
-        return figures.plot(self._analysis, which, ax, by)
+        return figures.plot(self._analysis, which, ax, by, exponentiate)
 
 
 @without_numpy_warnings

@@ -16,8 +16,8 @@ from .._types import Array
 _EXAMPLE = 'Write sums of coefficients, as in "a = b" or "a = 0, 2 * b - c = 1".'
 
 
-def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> tuple[Array, Array]:
-    """Return independent rows L and values c, for L beta = c. A term's name stands for all its coefficients."""
+def read_combinations(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> tuple[Array, Array]:
+    """Return rows L and values c, for L beta - c. A term's name stands for each of its coefficients."""
     texts = [given] if isinstance(given, str) else given
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
         rows, values = _read_text(_expand_terms(", ".join(texts), names, terms), names)
@@ -25,17 +25,36 @@ def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequen
         rows, values = _read_matrix(given, names)
     if not (np.isfinite(rows).all() and np.isfinite(values).all()):
         raise QLSError("The hypothesis holds a missing or infinite number.")
-    lengths = np.linalg.norm(rows, axis=1)
-    if not lengths.all():
+    if not rows.any(axis=1).all():
         raise QLSError(f"A constraint of the hypothesis involves no coefficient. {_EXAMPLE}")
+    return rows, values
+
+
+def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> tuple[Array, Array]:
+    """Return independent rows L and values c, for L beta = c."""
+    rows, values = read_combinations(given, names, terms)
+    directions = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     kept: list[int] = []
     for row in range(len(rows)):
-        if np.linalg.matrix_rank((rows / lengths[:, None])[[*kept, row]]) > len(kept):
+        if np.linalg.matrix_rank(directions[[*kept, row]]) > len(kept):
             kept.append(row)
     implied = rows @ np.linalg.lstsq(rows[kept], values[kept], rcond=None)[0]
     if not np.allclose(implied, values, rtol=1e-8, atol=1e-8 * np.abs(values).max()):
         raise QLSError("The constraints of the hypothesis contradict each other. Remove one.")
     return rows[kept], values[kept]
+
+
+def write_combinations(given: Any, rows: Array, values: Array, names: Sequence[str]) -> list[str]:
+    """Label each row as the user wrote it, or else by its sum."""
+    own = given.index if isinstance(given, pd.DataFrame) else [given] if isinstance(given, str) else given
+    if len(own) == len(rows) and not isinstance(given, dict) and all(isinstance(each, str) for each in own):
+        return list(own)
+
+    def write(row: Array, value: float) -> str:
+        parts = [f"{weight:g} * {name}".removeprefix("1 * ") for weight, name in zip(row, names) if weight]
+        return " + ".join(parts + [f"{-value:g}"] * bool(value)).replace("+ -1 * ", "- ").replace("+ -", "- ")
+
+    return [write(row, value) for row, value in zip(rows, values)]
 
 
 def _expand_terms(text: str, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> str:

@@ -11,6 +11,7 @@ from .._correlation.protocols.survey import Need
 from .._display.digits import format_correlations, format_estimates, format_p, format_statistic, stars
 from .._display.rendering import Section, Table
 from .._errors import QLSWarning, count, listing
+from .._inference.wald import Test
 from .analysis import Analysis
 from .testing import overall_test
 
@@ -78,12 +79,16 @@ def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> It
     yield "---"
     yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
     if (overall := overall_test(analysis, kind)) is not None:
-        (df, statistic, p_value), degrees = overall
-        result = f"X2 = {statistic:.3f} on {df} df"
-        if math.isfinite(degrees):
-            result = f"F = {statistic / df:.3f} on {df} and {degrees} df"
-        result = f"{result}, p = {format_p(p_value)}".replace("= <", "< ")
-        yield f"Overall Wald test: {'none, as the variance matrix is singular' if math.isnan(statistic) else result}"
+        yield f"Overall Wald test: {describe_test(overall)}"
+
+
+def describe_test(test: Test) -> str:
+    if math.isnan(test.p_value):
+        return "none, as the variance matrix is singular"
+    result = f"X2 = {test.statistic:.3f} on {test.df} df"
+    if math.isfinite(test.degrees):
+        result = f"F = {test.f:.3f} on {test.df} and {round(test.degrees, 1)} df"
+    return f"{result}, p = {format_p(test.p_value)}".replace("= <", "< ")
 
 
 def _scale_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._columns.frames import as_frame, is_dask
-from .._data.new_rows import NewRows
+from .._data.new_rows import Built, NewRows
 from .._errors import DataWarning, count, warn
-from .._estimation.basis import Basis, are_estimable
+from .._estimation.basis import are_estimable
 from .._estimation.block import Block
-from .._families.links import Link
+from .._families.links import Identity, Link
 from .._inference import wald
 from .._spellings import canonical
 from .._types import Array
@@ -33,70 +34,83 @@ def residuals(analysis: Analysis, kind: str) -> Any:
     return analysis.by_row(compute, ["residual"])["residual"]
 
 
-def model_matrix(analysis: Analysis) -> Any:
-    basis = analysis.basis
-    return analysis.by_row(lambda block: basis.restore(block.x), analysis.coefficients.column_names, may_pad=False)
+def model_matrix(analysis: Analysis, newdata: Any) -> Any:
+    basis, names = analysis.basis, analysis.coefficients.column_names
+    if newdata is None:
+        return analysis.by_row(lambda block: basis.restore(block.x), names, may_pad=False)
+    return _by_new_row(analysis.new_rows.without_offset(), newdata, lambda built: basis.restore(built.x), names)
+
+
+def _by_new_row(new_rows: NewRows, newdata: Any, function: Callable[[Built], Array], names: Sequence[str]) -> Any:
+    """Return a frame on the new data's index, with NaN for incomplete rows."""
+
+    def compute(data: Any) -> pd.DataFrame:
+        frame = as_frame(data, "newdata")
+        values = np.full((len(names), len(frame)), np.nan)
+        if len(frame):
+            built = new_rows.build(frame)
+            with np.errstate(all="ignore"):
+                values[:, built.places] = function(built)
+        return pd.DataFrame(values.T, index=frame.index, columns=names)
+
+    if not is_dask(newdata):
+        return compute(newdata)
+    from .._data.partitioned import map_rows
+
+    return map_rows(newdata, compute, names)
 
 
 @dataclass(frozen=True)
 class _Predictor:
-    """`link` is None on the link scale, and `variance` is None when no interval is wanted."""
+    """`critical` gives the reach of rows' intervals in standard errors, and is None if none are wanted."""
 
     beta: Array
-    link: Link | None
+    link: Link
     variance: Array | None
-    critical: float
+    with_errors: bool
+    critical: Callable[[Array], Array] | None
 
     @property
     def names(self) -> list[str]:
-        return ["fit"] if self.variance is None else ["fit", "lwr", "upr"]
+        return ["fit"] + ["lwr", "upr"] * (self.critical is not None) + ["se.fit"] * self.with_errors
 
     def of_block(self, block: Block) -> Array:
-        return self.of_columns(block.x, 0.0 if block.offset is None else block.offset)
+        return self.of_columns(block.x, block.offsets)
 
-    def of_columns(self, x: Array, offset: Array | float) -> Array:
+    def of_new_rows(self, built: Built) -> Array:
+        known = are_estimable(built.defects)
+        if not known.all():
+            rows = count((~known).sum(), "row")
+            warn([DataWarning(f"The prediction is NaN in {rows}: it is not estimable without the aliased columns.")])
+        return np.where(known, self.of_columns(built.x, built.offset), np.nan)
+
+    def of_columns(self, x: Array, offset: Array) -> Array:
         eta = self.beta @ x + offset
-        if self.variance is None:
-            return (eta if self.link is None else self.link.inverse(eta))[None]
-        reach = self.critical * wald.standard_errors(x.T, self.variance)
-        if self.link is None:
-            return np.array([eta, eta - reach, eta + reach])
-        low, high = self.link.branch(eta)
-        limits = self.link.inverse(np.clip([eta - reach, eta + reach], low, high))
-        return np.vstack([self.link.inverse(eta), np.sort(limits, axis=0)])
-
-    def of_frame(self, new_rows: NewRows, basis: Basis, data: Any) -> pd.DataFrame:
-        frame = as_frame(data, "newdata")
-        values = np.full((len(self.names), len(frame)), np.nan)
-        if len(frame):
-            x, offset, complete = new_rows.build(frame)
-            with np.errstate(all="ignore"):
-                known = are_estimable(basis.defects(x))
-                values[:, complete] = np.where(known, self.of_columns(basis.apply(x), offset), np.nan)
-            if not known.all():
-                rows = count((~known).sum(), "row")
-                warn(
-                    [DataWarning(f"The prediction is NaN in {rows}: it is not estimable without the aliased columns.")]
-                )
-        return pd.DataFrame(values.T, index=frame.index, columns=self.names)
+        found = [self.link.inverse(eta)]
+        if self.variance is not None:
+            errors = wald.standard_errors(x.T, self.variance)
+            found += [] if self.critical is None else list(self.link.limits(eta, self.critical(x.T) * errors))
+            found += [np.abs(self.link.slope(eta, found[0])) * errors] * self.with_errors
+        return np.array(found)
 
 
-def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, level: float) -> Any:
-    point, variances, source, basis = analysis.estimate.point, analysis.variances, analysis.source, analysis.basis
+def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, level: float, se_fit: bool) -> Any:
+    point, variances, kind = analysis.estimate.point, analysis.variances, analysis.std_err
     with_limits = interval is not None and canonical("interval", interval) == "confidence"
     predictor = _Predictor(
         point.beta,
-        point.family.link if canonical("prediction type", scale) == "response" else None,
-        variances.of_beta(analysis.std_err) if with_limits else None,
-        wald.critical_value(level, variances.degrees(analysis.std_err)) if with_limits else np.nan,
+        point.family.link if canonical("prediction type", scale) == "response" else Identity(),
+        variances.of_beta(kind) if with_limits or se_fit else None,
+        with_errors=bool(se_fit),
+        critical=_critical_values(analysis, level) if with_limits else None,
     )
-    new_rows = NewRows(source.request, analysis.design, source.state)
     if newdata is None:
         table = analysis.by_row(predictor.of_block, predictor.names)
-    elif is_dask(newdata):
-        from .._data.partitioned import map_rows
-
-        table = map_rows(newdata, lambda frame: predictor.of_frame(new_rows, basis, frame), predictor.names)
     else:
-        table = predictor.of_frame(new_rows, basis, newdata)
-    return table if with_limits else table["fit"]
+        table = _by_new_row(analysis.new_rows, newdata, predictor.of_new_rows, predictor.names)
+    return table if len(predictor.names) > 1 else table["fit"]
+
+
+def _critical_values(analysis: Analysis, level: float) -> Callable[[Array], Array]:
+    common = wald.critical_value(level, analysis.variances.degrees(analysis.std_err))
+    return lambda rows: common

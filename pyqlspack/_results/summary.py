@@ -10,7 +10,7 @@ from .._display.rendering import Printable, Section
 from .._errors import QLSWarning
 from .analysis import Analysis
 from .report import write_report
-from .tables import coefficient_table, correlation_table, scale_table
+from .tables import coefficient_quantities, coefficient_table, correlation_table, scale_table
 
 
 class Summary(Printable):
@@ -27,7 +27,9 @@ class Summary(Printable):
     """
 
     def __init__(self, analysis: Analysis, kind: str, notices: Sequence[QLSWarning]) -> None:
-        self.coefficients: pd.DataFrame = coefficient_table(analysis, kind)
+        self.coefficients: pd.DataFrame = coefficient_table(
+            coefficient_quantities(analysis, kind), analysis.coefficients.names
+        )
         self.scale: pd.DataFrame = scale_table(analysis, kind)
         self.correlation: pd.DataFrame = correlation_table(analysis, kind)
         tables = self.coefficients, self.scale, self.correlation

@@ -2,42 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from .._data.request import title
 from .._inference import wald
 from .._inference.influence import cluster_influence
-from .._types import Array
+from .._inference.quantities import Delta, Quantities
+from .._inference.wald import Test
 from .analysis import Analysis
+
+_BROOM = {"Estimate": "estimate", "Std.err": "std.error", "Wald": "statistic", "Pr(>|W|)": "p.value"}
 
 
 def limit_names(level: float) -> list[str]:
     return [f"{50 * (1 + side * level):.6g} %" for side in (-1, 1)]
 
 
-def standard_errors(analysis: Analysis, kind: str) -> Array:
-    return wald.standard_errors(analysis.coefficients.to_user, analysis.variances.of_beta(kind))
+def coefficient_quantities(analysis: Analysis, kind: str) -> Delta:
+    return analysis.linear(analysis.coefficients.to_user, kind)
 
 
-def covariance_table(analysis: Analysis, kind: str) -> pd.DataFrame:
-    to_user, names = analysis.coefficients.to_user, analysis.coefficients.names
-    matrix = to_user @ analysis.variances.of_beta(kind) @ to_user.T
-    return pd.DataFrame((matrix + matrix.T) / 2, index=names, columns=names)
-
-
-def coefficient_table(analysis: Analysis, kind: str) -> pd.DataFrame:
-    estimates, errors = analysis.coef.to_numpy(), standard_errors(analysis, kind)
+def coefficient_table(quantities: Quantities, names: Sequence[str]) -> pd.DataFrame:
+    estimates, errors, degrees = quantities.values, quantities.errors(), quantities.degrees()
     statistics = (estimates / errors) ** 2
-    p_values = wald.p_values(statistics, 1, analysis.variances.degrees(kind))
-    columns = {"Estimate": estimates, "Std.err": errors, "Wald": statistics, "Pr(>|W|)": p_values}
-    return pd.DataFrame(columns, index=analysis.coefficients.names)
+    columns = {"Estimate": estimates, "Std.err": errors, "Wald": statistics}
+    own = {"df": degrees} if quantities.has_own_degrees else {}
+    return pd.DataFrame(columns | own | {"Pr(>|W|)": wald.p_values(statistics, 1, degrees)}, index=names)
 
 
-def interval_table(analysis: Analysis, level: float, kind: str) -> pd.DataFrame:
-    reach = wald.critical_value(level, analysis.variances.degrees(kind)) * standard_errors(analysis, kind)
-    limits = analysis.coef.to_numpy()[:, None] + np.outer(reach, [-1, 1])
-    return pd.DataFrame(limits, index=analysis.coefficients.names, columns=limit_names(level))
+def interval_table(quantities: Quantities, names: Sequence[str], level: float) -> pd.DataFrame:
+    reach = wald.critical_value(level, quantities.degrees()) * quantities.errors()
+    limits = quantities.values[:, None] + np.outer(reach, [-1, 1])
+    return pd.DataFrame(limits, index=names, columns=limit_names(level))
 
 
 def scale_table(analysis: Analysis, kind: str) -> pd.DataFrame:
@@ -61,13 +60,19 @@ def correlation_table(analysis: Analysis, kind: str) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack([alpha, rows]), index=alpha.index, columns=columns)
 
 
-def tidy_table(analysis: Analysis, exponentiate: bool, level: float, kind: str) -> pd.DataFrame:
-    table = np.column_stack([coefficient_table(analysis, kind), interval_table(analysis, level, kind)])
+def tidy_table(quantities: Quantities, names: Sequence[str], exponentiate: bool, level: float) -> pd.DataFrame:
+    limits = interval_table(quantities, names, level).set_axis(["conf.low", "conf.high"], axis=1)
+    table = pd.concat([coefficient_table(quantities, names).rename(columns=_BROOM), limits], axis=1)
     if exponentiate:
-        table[:, [0, 4, 5]] = np.exp(table[:, [0, 4, 5]])
-    tidy = pd.DataFrame(table, columns=["estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"])
-    tidy.insert(0, "term", analysis.coefficients.names)
-    return tidy
+        table[["estimate", *limits]] = np.exp(table[["estimate", *limits]])
+    return table.rename_axis("term").reset_index()
+
+
+def test_table(tests: Sequence[Test], labels: Sequence[str]) -> pd.DataFrame:
+    columns = {"Df": [test.df for test in tests], "X2": [test.statistic for test in tests]}
+    if any(not np.isinf(test.degrees) for test in tests):
+        columns |= {"F": [test.f for test in tests], "Den Df": [test.degrees for test in tests]}
+    return pd.DataFrame(columns | {"P(>|Chi|)": [test.p_value for test in tests]}, index=labels)
 
 
 def influence_table(analysis: Analysis) -> pd.DataFrame:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,46 +15,28 @@ from .._estimation.model import Estimate
 from .._estimation.stages import refit
 from .._inference import wald
 from .._inference.nesting import constraints_between
+from .._inference.quantities import Quantities
 from .._inference.variance import Variances
+from .._inference.wald import Test
 from .._spellings import canonical
 from .._types import Array
 from .analysis import Analysis
-from .hypotheses import read_hypothesis
 from .same_rows import refuse_different_rows
-from .tables import limit_names
+from .tables import coefficient_table, interval_table, test_table
 
 
-def _run(fit: Variances, kind: str, rows: Array, values: Array | None = None) -> tuple[wald.Test, float]:
-    values, degrees = np.zeros(len(rows)) if values is None else values, fit.degrees(kind)
-    return wald.test(rows, values, fit.estimate.point.beta, fit.of_beta(kind), degrees), degrees
-
-
-def _table(tests: Sequence[tuple[wald.Test, float]], labels: Sequence[str]) -> pd.DataFrame:
-    table = pd.DataFrame([test for test, _ in tests], index=labels, columns=["Df", "X2", "P(>|Chi|)"])
-    if tests and np.isfinite(tests[0][1]):
-        table.insert(2, "F", table["X2"] / table["Df"])
-        table.insert(3, "Den Df", [degrees for _, degrees in tests])
-    return table
-
-
-def overall_test(analysis: Analysis, kind: str) -> tuple[wald.Test, float] | None:
+def overall_test(analysis: Analysis, kind: str) -> Test | None:
     """Test every coefficient but the intercept."""
     rows = analysis.coefficients.rows(analysis.coefficients.slopes)
-    return _run(analysis.variances, kind, rows) if len(rows) else None
+    return analysis.variances.test(kind, rows) if len(rows) else None
 
 
-def wald_test(analysis: Analysis, hypothesis: Any, level: float, kind: str) -> pd.DataFrame:
-    rows, values = read_hypothesis(hypothesis, analysis.coefficients.names, analysis.coefficients.names_by_term())
-    rows, variances = rows @ analysis.coefficients.to_user, analysis.variances
-    table = _table([_run(variances, kind, rows, values)], [hypothesis if isinstance(hypothesis, str) else "hypothesis"])
-    if len(rows) == 1:
-        estimate = rows[0] @ analysis.estimate.point.beta - values[0]
-        error = wald.standard_errors(rows, variances.of_beta(kind))[0]
-        reach = wald.critical_value(level, variances.degrees(kind)) * error
-        names = ["Estimate", "Std.err", *limit_names(level)]
-        for place, (name, value) in enumerate(zip(names, (estimate, error, estimate - reach, estimate + reach))):
-            table.insert(place, name, value)
-    return table
+def wald_test(quantities: Quantities, label: str, level: float) -> pd.DataFrame:
+    table = test_table([quantities.test()], [label])
+    if len(quantities.values) > 1:
+        return table
+    estimate = coefficient_table(quantities, [label])[["Estimate", "Std.err"]]
+    return pd.concat([estimate, interval_table(quantities, [label], level), table], axis=1)
 
 
 def anova(analysis: Analysis, kind_of_table: object) -> pd.DataFrame:
@@ -65,14 +46,14 @@ def anova(analysis: Analysis, kind_of_table: object) -> pd.DataFrame:
         raise QLSError(f"anova's type is 1 (sequential), 2 or 3, not {kind_of_table!r}.")
     terms = analysis.design.terms
     tests = _sequential(analysis) if kind_of_table == 1 else _marginal(analysis, kind_of_table == 2)
-    return _table(list(tests), [terms.label(term) for term in terms.terms])
+    return test_table(list(tests), [terms.label(term) for term in terms.terms])
 
 
 def _leading(columns: int, block: Block) -> Block:
     return replace(block, x=block.x[:columns])
 
 
-def _sequential(analysis: Analysis) -> Iterator[tuple[wald.Test, float]]:
+def _sequential(analysis: Analysis) -> Iterator[Test]:
     """Test each term in a refit that ends with it."""
     model, design, coefficients, refits = analysis.estimate.model, analysis.design, analysis.coefficients, {}
     for term, span in coefficients.spans.items():
@@ -80,7 +61,7 @@ def _sequential(analysis: Analysis) -> Iterator[tuple[wald.Test, float]]:
         if span and span.stop < len(coefficients.column_names):
             fit = Variances(refit(model, model.blocks.map(partial(_leading, span.stop))), analysis.stage, fit.settings)
             refits[design.terms.label(term)] = fit.estimate
-        yield _run(fit, analysis.std_err, coefficients.rows(span, span.stop if span else None))
+        yield fit.test(analysis.std_err, coefficients.rows(span, span.stop if span else None))
     warn(_doubt_refits(refits))
 
 
@@ -94,7 +75,7 @@ def _doubt_refits(refits: Mapping[str, Estimate]) -> Iterator[QLSWarning]:
         )
 
 
-def _marginal(analysis: Analysis, respects_margins: bool) -> Iterator[tuple[wald.Test, float]]:
+def _marginal(analysis: Analysis, respects_margins: bool) -> Iterator[Test]:
     coefficients, variances = analysis.coefficients, analysis.variances
     spans = {frozenset(term): span for term, span in coefficients.spans.items()}
     for term, span in spans.items():
@@ -102,11 +83,11 @@ def _marginal(analysis: Analysis, respects_margins: bool) -> Iterator[tuple[wald
         rows = wald.rows_given_others(
             coefficients.rows(span), coefficients.rows(above), variances.of_beta(analysis.std_err)
         )
-        yield _run(variances, analysis.std_err, rows)
+        yield variances.test(analysis.std_err, rows)
 
 
 def _with_outcome(block: Block) -> Array:
-    return np.vstack([block.y, np.zeros_like(block.y) if block.offset is None else block.offset, block.x])
+    return np.vstack([block.y, block.offsets, block.x])
 
 
 def _cross_products(left: pd.DataFrame, right: pd.DataFrame) -> tuple[int, Array | None]:
@@ -138,4 +119,4 @@ def nested_anova(first: Analysis, second: Analysis) -> pd.DataFrame:
             "Use compare() to rank fits that are not."
         )
     label = f"{large.design.terms.right_side} vs {small.design.terms.right_side}"
-    return _table([_run(large.variances, first.std_err, rows)], [label])
+    return test_table([large.variances.test(first.std_err, rows)], [label])

@@ -1,0 +1,105 @@
+"""Functions of the coefficients, with what is needed to infer about them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from .variance import Variances
+from .wald import Test, standard_errors
+
+#: Gives a function's values and derivatives.
+Transform = Callable[[Array], tuple[Array, Array]]
+
+
+class Quantities(ABC):
+    values: Array
+
+    @property
+    def has_own_degrees(self) -> bool:
+        """Whether the degrees of freedom differ from one quantity to the next."""
+        return False
+
+    @abstractmethod
+    def variance(self) -> Array: ...
+
+    @abstractmethod
+    def errors(self) -> Array: ...
+
+    @abstractmethod
+    def degrees(self) -> Array:
+        """Return each one's degrees of freedom."""
+
+    @abstractmethod
+    def test(self) -> Test:
+        """Test that all are 0."""
+
+    @abstractmethod
+    def each(self, change: Callable[[Delta], Delta]) -> Quantities:
+        """Make the same change in every fit behind the quantities."""
+
+    def combined(self, matrix: Any) -> Quantities:
+        """Return linear combinations. The matrix may be sparse."""
+        return self.each(lambda one: replace(one, values=matrix @ one.values, gradient=matrix @ one.gradient))
+
+    def taken(self, rows: Array) -> Quantities:
+        return self.each(lambda one: replace(one, values=one.values[rows], gradient=one.gradient[rows]))
+
+    def transformed(self, transform: Transform) -> Quantities:
+        def change(one: Delta) -> Delta:
+            values, slopes = transform(one.values)
+            return replace(one, values=values, gradient=slopes[:, None] * one.gradient)
+
+        return self.each(change)
+
+    def under(self, kind: str) -> Quantities:
+        return self.each(lambda one: replace(one, kind=kind))
+
+
+@dataclass(frozen=True)
+class Delta(Quantities):
+    """Values g(beta) from one fit, with the variance G V G'. `gradient` is G, and `kind` says which V."""
+
+    values: Array
+    gradient: Array
+    fit: Variances
+    kind: str
+
+    def variance(self) -> Array:
+        matrix = self.gradient @ self.fit.of_beta(self.kind) @ self.gradient.T
+        return (matrix + matrix.T) / 2
+
+    def errors(self) -> Array:
+        return standard_errors(self.gradient, self.fit.of_beta(self.kind))
+
+    def degrees(self) -> Array:
+        return self.fit.row_degrees(self.kind, self.gradient)
+
+    def test(self) -> Test:
+        rows = self.independent_rows()
+        return self.fit.test(self.kind, self.gradient[rows], self.values[rows])
+
+    def each(self, change: Callable[[Delta], Delta]) -> Delta:
+        return change(self)
+
+    def independent_rows(self) -> Array:
+        """Return as few rows as span them all."""
+        from scipy.linalg import qr
+
+        columns = (self.gradient @ self.fit.estimate.totals.information.root).T
+        lengths = np.linalg.norm(columns, axis=0)
+        kept = np.flatnonzero(lengths > 1e-12 * lengths.max(initial=0))
+        if not len(kept):
+            return kept
+        triangle, order = qr(columns[:, kept] / lengths[kept], mode="r", pivoting=True)
+        return np.sort(kept[order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-10)]])
+
+
+def pooled(parts: Sequence[Delta]) -> Quantities:
+    (only,) = parts
+    return only

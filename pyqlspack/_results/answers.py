@@ -1,0 +1,238 @@
+"""What a fit and a pool of fits both offer: coefficients, tests, means and contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.request import title
+from .._errors import without_numpy_warnings
+from .._families.links import Identity, Log
+from .._inference.quantities import Quantities, pooled
+from .._types import Array
+from . import testing
+from .analysis import Analysis
+from .hypotheses import read_combinations, read_hypothesis, write_combinations
+from .means.contrasting import choose_adjustment
+from .means.draft import Draft, Scale
+from .means.emmeans import ReferenceGrid, emmeans, emtrends
+from .means.estimates import Estimates
+from .means.margins import margins
+from .means.predictors import Predictors
+from .tables import interval_table, tidy_table
+
+
+class Answers:
+    def __init__(self, analyses: Sequence[Analysis]) -> None:
+        self._analyses, self._analysis = analyses, analyses[0]
+
+    def _combinations(self, rows: Array, std_err: str | None, shift: Array | float = 0.0) -> Quantities:
+        """Return combinations of the coefficients, as the user sees them."""
+        kind = self._analysis.kind(std_err)
+        return pooled([each.linear(rows @ each.coefficients.to_user, kind, shift) for each in self._analyses])
+
+    def _coefficients(self, std_err: str | None) -> Quantities:
+        return self._combinations(np.eye(len(self._names)), std_err)
+
+    @property
+    def _names(self) -> list[str]:
+        return self._analysis.coefficients.names
+
+    def _estimates(self, draft: Draft, level: float, std_err: str | None) -> Estimates:
+        is_solved = all(each.estimate.converged for each in self._analyses)
+        doubts = [] if is_solved else ["The fit did not converge, so these numbers may mean nothing. See its summary."]
+        times = [title(node) for node in self._analysis.source.request.times]
+        return Estimates(draft, level, self._analysis.kind(std_err), doubts, times[-1] if times else None)
+
+    @property
+    def formula(self) -> str:
+        """The formula that was fitted."""
+        return self._analysis.options.formula
+
+    def coef(self) -> pd.Series:
+        """Return the coefficients, under R's names."""
+        return pd.Series(self._coefficients(None).values, index=self._names, name="Estimate")
+
+    @without_numpy_warnings
+    def se(self, std_err: str | None = None) -> pd.Series:
+        """Return the coefficients' standard errors."""
+        return pd.Series(self._coefficients(std_err).errors(), index=self._names, name="Std.err")
+
+    @without_numpy_warnings
+    def vcov(self, std_err: str | None = None) -> pd.DataFrame:
+        """Return the coefficients' variance matrix."""
+        return pd.DataFrame(self._coefficients(std_err).variance(), index=self._names, columns=self._names)
+
+    @without_numpy_warnings
+    def confint(self, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
+        """Return Wald intervals for the coefficients: on t where the errors have degrees of freedom, else normal."""
+        return interval_table(self._coefficients(std_err), self._names, level)
+
+    @without_numpy_warnings
+    def tidy(self, exponentiate: bool = False, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
+        """Return broom's table: `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
+
+        With `exponentiate`, estimates and limits are odds or rate ratios; `std.error` stays on the link scale.
+        """
+        return tidy_table(self._coefficients(std_err), self._names, exponentiate, level)
+
+    @without_numpy_warnings
+    def wald_test(self, hypothesis: Any, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
+        """Test linear constraints on the coefficients, all at once.
+
+        Parameters
+        ----------
+        hypothesis : str, list of str, or matrix
+            Text in the coefficients' names, such as "a = b, c = 0"; a term's name, for all its coefficients; or a
+            matrix L for L beta = 0.
+        level : float
+            The coverage of the interval for a single constraint.
+        std_err : str, optional
+            The kind of standard error.
+
+        Returns
+        -------
+        DataFrame
+            One row with the columns of `anova`. For a single constraint they follow the `Estimate` of its left side
+            less its right, with `Std.err` and the interval's limits.
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, qls
+        >>> fit = qls("bp ~ time + group2 + group3 + group4", datasets.load("rat"), id="id", time="time")
+        >>> fit.wald_test("group2 = group3")["Estimate"].round(2).item()
+        15.64
+        """
+        rows, values = read_hypothesis(hypothesis, self._names, self._analysis.coefficients.names_by_term())
+        name = hypothesis if isinstance(hypothesis, str) else "hypothesis"
+        return testing.wald_test(self._combinations(rows, std_err, -values), name, level)
+
+    @without_numpy_warnings
+    def contrast(
+        self,
+        rows: Any,
+        adjust: str = "none",
+        exponentiate: bool = False,
+        *,
+        level: float = 0.95,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Estimate linear combinations of the coefficients, as Stata's lincom does.
+
+        Parameters
+        ----------
+        rows : str, list of str, or matrix
+            One text in the coefficients' names for each, such as "age + smoke:age", or one row of a matrix.
+        adjust : {"none", "bonferroni", "sidak", "holm", "fdr", "mvt"}
+            The adjustment for multiplicity.
+        exponentiate : bool
+            Whether to show ratios.
+        """
+        matrix, values = read_combinations(rows, self._names, self._analysis.coefficients.names_by_term())
+        ratio = self._analysis.estimate.point.family.ratio_name or "exp(estimate)"
+        draft = Draft(
+            labels=pd.DataFrame({"contrast": write_combinations(rows, matrix, values, self._names)}),
+            quantities=self._combinations(matrix, std_err, -values),
+            defects=np.empty((0, len(matrix))),
+            noun=ratio if exponentiate else "estimate",
+            scale=Scale(Log(), True, ratio) if exponentiate else Scale(Identity()),
+            adjust=choose_adjustment(adjust, "none"),
+            is_contrast=True,
+        )
+        return self._estimates(draft, level, std_err)
+
+    @without_numpy_warnings
+    def emmeans(
+        self,
+        specs: Any,
+        by: Any = None,
+        at: Mapping[str, Any] | None = None,
+        weights: str = "equal",
+        type: str = "link",
+        *,
+        level: float = 0.95,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Estimate marginal means on a reference grid, as R's emmeans does.
+
+        Parameters
+        ----------
+        specs : str or list of str
+            The columns whose values are compared, by their names in the data: "arm", ["arm", "sex"] or
+            "~ arm * sex | month".
+        by : str or list of str, optional
+            The columns within whose values contrasts are taken.
+        at : dict, optional
+            Values for some columns. Otherwise factors and columns of two values take all theirs, and others their mean.
+            The offset takes its own mean, unless one of its columns is given here.
+        weights : {"equal", "proportional"}
+            How the other factors' levels are averaged: alike, or as they occur in the rows used.
+        type : {"link", "response"}
+            With "response", the averages are back-transformed from the link, or from a response log(y) or sqrt(y).
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, qls
+        >>> fit = qls("y ~ trt + offset(log(base))", datasets.load("epil"), "subject", "poisson")
+        >>> fit.emmeans("trt", type="response").pairs().tidy()["contrast"].item()
+        'placebo / progabide'
+        """
+        grid = ReferenceGrid(Predictors(self._analyses), specs, by, at, weights)
+        return self._estimates(emmeans(grid, type, self._analysis.kind(std_err)), level, std_err)
+
+    @without_numpy_warnings
+    def emtrends(
+        self,
+        specs: Any,
+        var: str,
+        by: Any = None,
+        at: Mapping[str, Any] | None = None,
+        weights: str = "equal",
+        *,
+        level: float = 0.95,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Estimate the slope of the linear predictor in the column `var`, on the grid that `emmeans` uses."""
+        grid = ReferenceGrid(Predictors(self._analyses), specs, by, at, weights, var)
+        return self._estimates(emtrends(grid, var, self._analysis.kind(std_err)), level, std_err)
+
+    @without_numpy_warnings
+    def margins(
+        self,
+        specs: Any = None,
+        by: Any = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        level: float = 0.95,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Average the predicted means over the rows used, with their weights: standardised risks or rates.
+
+        Parameters
+        ----------
+        specs : str or list of str, optional
+            Columns that every row is given each value of, in turn.
+        by : str or list of str, optional
+            Columns that part the rows into groups, each averaged alone. They need not be in the formula.
+        at : dict, optional
+            Values that every row is given. For a column of `specs` or `by`, they replace its own.
+        """
+        draft = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err))
+        return self._estimates(draft, level, std_err)
+
+    @without_numpy_warnings
+    def slopes(
+        self,
+        var: str,
+        by: Any = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        level: float = 0.95,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Average the derivative of the mean by the column `var` over the rows used, as `margins` does the mean."""
+        draft = margins(Predictors(self._analyses), None, by, at, [var], self._analysis.kind(std_err))
+        return self._estimates(draft, level, std_err)

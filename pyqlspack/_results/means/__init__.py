@@ -1,0 +1,1 @@
+"""Marginal means, trends, margins and their contrasts."""

@@ -1,0 +1,205 @@
+"""The one result of means, trends, margins and contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._display import plots
+from ..._display.digits import format_degrees, format_estimates, format_label, format_p
+from ..._display.rendering import Printable, Section, Table
+from ..._errors import QLSError, without_numpy_warnings
+from ..._estimation.basis import are_estimable
+from ..._families.links import Identity
+from ..._inference.multiplicity import Comparisons, adjust_family
+from ..._inference.quantities import Quantities
+from ..._inference.wald import check_level
+from ..._spellings import canonical
+from ..._types import Array
+from ..tables import limit_names, test_table
+from . import contrasting
+from .contrast_methods import MOST_CONTRASTS
+from .draft import Draft
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ADJUSTMENTS = {
+    "tukey": "Intervals and p-values are adjusted by Tukey's method",
+    "bonferroni": "Intervals and p-values are adjusted by Bonferroni's method",
+    "sidak": "Intervals and p-values are adjusted by Sidak's method",
+    "mvt": "Intervals and p-values are adjusted by the multivariate t (mvt)",
+    "holm": "P-values are adjusted by Holm's method, and intervals by Bonferroni's,",
+    "fdr": "P-values are adjusted for the false discovery rate, and intervals by Bonferroni's method,",
+}
+
+
+class Estimates(Printable):
+    """Labelled functions of the coefficients, with errors, intervals and tests. It prints as a table with notes.
+
+    Where a method takes `level` or `std_err`, None means those that the estimates were made with.
+    """
+
+    def __init__(self, draft: Draft, level: float, kind: str, doubts: Sequence[str], time: str | None) -> None:
+        """`doubts` are the warnings of the fit that bear on every number, and `time` names its time."""
+        self._draft, self._level, self._kind, self._doubts, self._time = draft, check_level(level), kind, doubts, time
+        self._known = np.flatnonzero(are_estimable(draft.defects))
+
+    def _again(self, draft: Draft, level: float | None, std_err: str | None) -> Estimates:
+        kind = self._kind if std_err is None else canonical("std_err", std_err)
+        draft = replace(draft, quantities=draft.quantities.under(kind))
+        return Estimates(draft, self._level if level is None else level, kind, self._doubts, self._time)
+
+    @cached_property
+    @without_numpy_warnings
+    def _numbers(self) -> pd.DataFrame:
+        draft, link = self._draft, self._draft.scale.shown
+        known = draft.quantities.taken(self._known)
+        values, errors, degrees = known.values, known.errors(), known.degrees()
+        p_values, critical = self._adjust(known, np.abs(values / errors), degrees)
+        shown, (lower, upper) = link.inverse(values), link.limits(values, critical * errors)
+        columns = {"estimate": shown, "std.error": np.abs(link.slope(values, shown)) * errors, "df": degrees}
+        columns |= {"conf.low": lower, "conf.high": upper, "statistic": values / errors, "p.value": p_values}
+        return pd.DataFrame(columns, index=self._known).reindex(range(len(draft.labels)))
+
+    def _adjust(self, known: Quantities, sizes: Array, degrees: Array) -> Array:
+        """Return the p-values and critical values. Each group is a family of its own."""
+        draft, found = self._draft, np.full((2, len(sizes)), np.nan)
+        groups = self._known // (len(draft.labels) // draft.n_groups) * (draft.adjust != "none")
+        for group in np.unique(groups):
+            rows = np.flatnonzero((groups == group) & np.isfinite(sizes + 1 / degrees))
+            family = Comparisons(sizes[rows], degrees[rows], known.taken(rows).variance)
+            found[:, rows] = adjust_family(draft.adjust, family, self._level)
+        return found
+
+    def tidy(self, *, level: float | None = None, std_err: str | None = None) -> pd.DataFrame:
+        """Return the labels, then `estimate`, `std.error`, `df`, `conf.low`, `conf.high`, `statistic` and `p.value`.
+
+        `statistic` is the estimate over its error, before any back-transformation.
+        """
+        own = self if level is None and std_err is None else self._again(self._draft, level, std_err)
+        return pd.concat([self._draft.labels, own._numbers], axis=1)
+
+    @without_numpy_warnings
+    def contrast(
+        self,
+        method: Any = None,
+        *,
+        interaction: Any = None,
+        adjust: str | None = None,
+        ratio: bool = False,
+        ref: Any = None,
+        level: float | None = None,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Compare the rows, within each `by` group.
+
+        Parameters
+        ----------
+        method : str or dict
+            "pairwise", "revpairwise", "trt.vs.ctrl", "trt.vs.ctrlk", "consec", "poly" or "eff" (the default), or a
+            dict from labels to lists of weights.
+        interaction : str or list, optional
+            A method for every compared column, or one for each, whose contrasts are multiplied: "revpairwise" on two
+            columns of two levels gives a difference in differences.
+        adjust : {"none", "tukey", "bonferroni", "sidak", "holm", "fdr", "mvt"}, optional
+            By default "tukey" for all pairs, "mvt" for "trt.vs.ctrl" and "consec", and otherwise "none".
+        ratio : bool
+            Whether to divide the estimates as they are shown. Without it, contrasts of back-transformed log or logit
+            means are ratios or odds ratios, and all others are differences.
+        ref : optional
+            The control of "trt.vs.ctrl": a level, or its place from 1 if the levels are not numbers.
+        """
+        return self._again(contrasting.contrast(self._draft, method, interaction, ref, adjust, ratio), level, std_err)
+
+    def pairs(
+        self,
+        *,
+        reverse: bool = False,
+        adjust: str | None = None,
+        ratio: bool = False,
+        level: float | None = None,
+        std_err: str | None = None,
+    ) -> Estimates:
+        """Return `contrast("pairwise")`, or with `reverse`, `contrast("revpairwise")`."""
+        method = "revpairwise" if reverse else "pairwise"
+        return self.contrast(method, adjust=adjust, ratio=ratio, level=level, std_err=std_err)
+
+    @without_numpy_warnings
+    def vcov(self, std_err: str | None = None) -> pd.DataFrame:
+        """Return the variance matrix of the estimates as they are shown."""
+        link, names = self._draft.scale.shown, self._row_names()
+        if len(names) > MOST_CONTRASTS:
+            raise QLSError(f"{len(names):,} rows are too many for a matrix. Choose fewer in at=.")
+        quantities = self._again(self._draft, None, std_err)._draft.quantities
+        slopes = np.full(len(names), np.nan)
+        slopes[self._known] = link.slope(quantities.values, link.inverse(quantities.values))[self._known]
+        return pd.DataFrame(quantities.variance() * np.outer(slopes, slopes), index=names, columns=names)
+
+    @without_numpy_warnings
+    def test(self, std_err: str | None = None) -> pd.DataFrame:
+        """Test that all the estimable rows are 0, or all the ratios 1. The columns are those of `Fit.anova`."""
+        quantities = self._again(self._draft, None, std_err)._draft.quantities
+        return test_table([quantities.taken(self._known).test()], ["all rows"])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw means with intervals, a line for each group over time; or contrasts as a forest. Return the axes."""
+        draft, title = self._draft, f"{self._draft.noun.capitalize()} and {100 * self._level:g}% interval"
+        if draft.is_contrast or not len(draft.labels.columns):
+            table = self._numbers.set_axis(self._row_names())
+            return plots.draw_forest(ax, table, title, "", are_ratios=draft.scale.is_inverted and draft.is_contrast)
+        numeric = [name for name in draft.labels if draft.labels[name].dtype.kind in "iufM"]
+        spread = sorted(
+            (name for name in numeric if draft.labels[name].nunique() > 2),
+            key=lambda name: -draft.labels[name].nunique(),
+        )
+        along = self._time if self._time in draft.labels else (spread or list(draft.labels))[0]
+        lines = self._row_names([name for name in draft.labels if name != along])
+        table = self._numbers.assign(x=draft.labels[along], line=lines)
+        return plots.draw_means(ax, table, str(along), title, is_joined=along == self._time or along in spread)
+
+    def _row_names(self, columns: Sequence[str] | None = None) -> list[str]:
+        labels = self._draft.labels if columns is None else self._draft.labels[list(columns)]
+        parts = [
+            [f"{name} = " * (labels[name].dtype.kind in "iufb") + format_label(each) for each in labels[name]]
+            for name in labels
+        ]
+        return [", ".join(each) for each in zip(*parts)] or ["overall"] * len(labels)
+
+    def _document(self) -> Sequence[Section]:
+        return [[self._table()], list(self._notes()), [f"Warning: {doubt}" for doubt in self._doubts]]
+
+    def _table(self) -> Table:
+        draft, numbers = self._draft, self._numbers
+        shown = format_estimates(numbers[["estimate", "conf.low", "conf.high"]].to_numpy().ravel("F"), least=2, most=4)
+        estimates, lower, upper = np.reshape(shown, (3, -1)).tolist()
+        columns = [(name, [format_label(each) for each in draft.labels[name]]) for name in draft.labels] or [
+            ("", ["overall"])
+        ]
+        labels = len(columns)
+        columns += [(draft.noun, estimates), ("SE", format_estimates(numbers["std.error"], least=3, most=3))]
+        if np.isfinite(numbers["df"]).any():
+            columns.append(("df", [format_degrees(each) for each in numbers["df"]]))
+        columns.extend(zip(limit_names(self._level), (lower, upper)))
+        if draft.noun != "mean":
+            columns.append(("p", [format_p(each) for each in numbers["p.value"]]))
+        return Table(
+            [name for name, _ in columns], [list(row) for row in zip(*(cells for _, cells in columns))], labels
+        )
+
+    def _notes(self) -> Iterator[str]:
+        draft, scale = self._draft, self._draft.scale
+        yield from draft.notes
+        if not isinstance(scale.link, Identity):
+            back = f"Back-transformed from the {scale.link.name} scale, on which intervals and tests are made."
+            yield back if scale.is_inverted else f"On the {scale.link.name} scale, not that of the response."
+        yield f"Standard errors: {self._kind}."
+        if draft.adjust != "none" and (size := len(draft.labels) // draft.n_groups) > 1:
+            yield f"{_ADJUSTMENTS[draft.adjust]} for {size} comparisons{' in each group' * (draft.n_groups > 1)}."
+        if len(self._known) < len(draft.labels):
+            yield "NA marks what is not estimable without the aliased columns."
