@@ -94,6 +94,28 @@ def boundary(seed, replicates, setting):
     ]
 
 
+def with_dropout(rng, data):
+    """Blank the responses after a subject leaves, which is likelier after a high one."""
+    y = data["y"].reshape(-1, len(TIMES))
+    stays = rng.uniform(size=y.shape) < expit(1.8 - 0.5 * (y - y.mean()) / y.std())
+    is_seen = np.cumprod(np.column_stack([np.ones(len(y)), stays[:, :-1]]), axis=1) > 0
+    return data | {"y": np.where(is_seen, y, np.nan).ravel()}
+
+
+def dropout(seed, replicates, setting):
+    """The bias of the slope of time and the coverage of its interval, with no weights and with each method's."""
+    family, (structure, alpha), clusters = setting
+    rng, found = np.random.default_rng(seed + 1000), []
+    for data in samples(seed, replicates, clusters, family, structure, alpha):
+        plain = q.qls("y ~ arm + time", with_dropout(rng, data), "id", family, "time", structure)
+        fits = [plain.initial, plain, plain.update(dropout="y")]
+        fits.append(q.gee(plain.formula, with_dropout(rng, data), "id", family, "time", structure, dropout="y"))
+        limits = [fit.confint().loc["time"] for fit in fits]
+        found.append([[each.mean() - BETA["time"], each.iloc[0] < BETA["time"] < each.iloc[1]] for each in limits])
+    cells = (f"{bias:+.4f} ({100 * share:.1f})" for bias, share in np.mean(found, axis=0))
+    return [family, f"{structure.name} {alpha}", clusters, *cells]
+
+
 def run(study, settings, replicates, headings):
     with ProcessPoolExecutor() as pool:
         rows = pool.map(study, range(len(settings)), [replicates] * len(settings), settings)
@@ -104,6 +126,7 @@ STRAINED = [("gaussian", q.Tridiagonal(), 0.5), ("gaussian", q.AR1(), 0.6), ("bi
 STUDIES = {
     coverage: (product(FAMILIES, TRUTHS, CLUSTERS), ["Bias of alpha", "alpha", *KINDS]),
     feasibility: (product(STRAINED, CLUSTERS), ["GEE infeasible", "QLS at boundary", "GEE only"]),
+    dropout: (product(FAMILIES, TRUTHS[:2], [500]), ["Independence", "qls", "qls, weighted", "gee, weighted"]),
     boundary: (product([(8, 0.9), (12, 0.95)], CLUSTERS), ["At the boundary", "time", "arm"]),
 }
 

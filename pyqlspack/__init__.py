@@ -5,9 +5,11 @@ from ._api.functions import gee, qls
 from ._correlation.structure import Structure
 from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
 from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
+from ._options.dropout import Dropout
 from ._results.comparison import compare
 from ._results.fit import Fit
 from ._results.means.estimates import Estimates
+from ._results.pooled import pool
 from ._results.regression_table import regression_table
 from ._structures.ar1 import AR1
 from ._structures.exchangeable import Exchangeable
@@ -27,6 +29,7 @@ __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "Dropout",
     "Estimates",
     "Exchangeable",
     "ExtendedFamilial",
@@ -52,6 +55,7 @@ __all__ = [
     "inverse_gaussian",
     "negative_binomial",
     "poisson",
+    "pool",
     "qls",
     "regression_table",
 ]

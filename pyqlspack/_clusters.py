@@ -29,15 +29,20 @@ class Run(NamedTuple):
 class Clusters:
     """Sizes and ids by cluster, and by row the coordinates (time, or Kronecker's factors) that order it."""
 
-    def __init__(self, sizes: Array, ids: Array, coordinates: Array, visits: Array | None = None) -> None:
-        """`visits` are the rows' ranks on a common schedule, for a structure that counts lags in them."""
-        self.sizes, self.ids, self.coordinates, self.visits = sizes, ids, coordinates, visits
+    def __init__(
+        self, sizes: Array, ids: Array, coordinates: Array, visits: Array | None = None, weights: Array | None = None
+    ) -> None:
+        """`visits` are the rows' ranks on a common schedule, for a structure that counts lags in them.
+
+        With `weights`, L' diag(weights) L takes the place of R^-1 = L'L, where L is lower triangular.
+        """
+        self.sizes, self.ids, self.coordinates, self.visits, self.weights = sizes, ids, coordinates, visits, weights
         self.starts = np.cumsum(sizes) - sizes
         self.n_rows: int = coordinates.shape[1]
 
     @classmethod
     def join(cls, parts: Sequence[Clusters]) -> Clusters:
-        return cls(*(joined(parts, name) for name in ("sizes", "ids", "coordinates", "visits")))
+        return cls(*(joined(parts, name) for name in ("sizes", "ids", "coordinates", "visits", "weights")))
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -99,7 +104,8 @@ class Clusters:
 
     def take(self, chosen: slice | Array) -> Clusters:
         rows = self.rows_of(chosen)
-        return Clusters(self.sizes[chosen], self.ids[chosen], self.coordinates[:, rows], taken(self.visits, rows))
+        visits, weights = taken(self.visits, rows), taken(self.weights, rows)
+        return Clusters(self.sizes[chosen], self.ids[chosen], self.coordinates[:, rows], visits, weights)
 
     def cuts(self, rows: int) -> Iterator[slice]:
         """Cut into even slices of whole clusters, each of about `rows` rows at most."""
@@ -120,3 +126,8 @@ def joined(parts: Sequence[object], name: str) -> Any:
     """Join an attribute of the parts along its last axis, unless it is None."""
     arrays = [getattr(part, name) for part in parts]
     return None if arrays[0] is None else np.concatenate(arrays, axis=-1)
+
+
+def scaled(values: Array, factor: Array | None) -> Array:
+    """Multiply by a factor for each row, where None stands for ones."""
+    return values if factor is None else values * factor

@@ -52,6 +52,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "eff": (),
     },
     "weighting": {"equal": (), "proportional": ()},
+    "gaps": {"refuse": (), "cut": ()},
     "convention": {"geepack": (), "sas": ()},
     "aliased": {"refuse": (), "drop": ()},
     "anova type": {"1": ("I",), "2": ("II",), "3": ("III",)},
@@ -59,7 +60,14 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "residual type": {"pearson": (), "response": (), "working": ()},
     "prediction type": {"link": (), "response": ()},
     "interval": {"confidence": (), "none": ()},
-    "plot": {"residuals": (), "correlation": (), "working_correlation": ("heatmap",), "influence": (), "forest": ()},
+    "plot": {
+        "residuals": (),
+        "correlation": (),
+        "working_correlation": ("heatmap",),
+        "influence": (),
+        "forest": (),
+        "weights": (),
+    },
 }
 
 _ADVICE = {

@@ -12,7 +12,7 @@ import pytest
 
 import pyqlspack
 from pyqlspack import QLSError, datasets
-from pyqlspack._options import Options
+from pyqlspack._options.options import Options
 
 PACKAGE = Path(pyqlspack.__file__).parent
 # A room may import from those after it, and from none before it.

@@ -10,7 +10,7 @@ import pyqlspack as q
 
 TARGET = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
-    "Fitting": "qls gee compare regression_table datasets.load",
+    "Fitting": "qls gee Dropout pool compare regression_table datasets.load",
     "Results": "Fit Estimates",
     "Structures": "Structure AR1 Exchangeable Markov Tridiagonal Toeplitz Familial ExtendedFamilial Unstructured "
     "Kronecker Fixed Independence",
@@ -70,6 +70,12 @@ def reference():
             parts += describe(3, name, thing, signature(thing) if takes_arguments else "")
             if thing in (q.Fit, q.Estimates, q.Structure):
                 parts += members(thing, name)
+            if thing is q.pool:
+                fit = q.qls("bp ~ 1", q.datasets.load("rat"), "id")
+                pooled = type(q.pool([fit, fit]))
+                parts += describe(4, "pool(...)", pooled)
+                parts += describe(4, "pool(...).alpha", pooled.alpha)
+                parts += describe(4, "pool(...).summary", pooled.summary, signature(pooled.summary))
             if thing is q.Fit:
                 summary = q.qls("bp ~ 1", q.datasets.load("rat"), "id").summary()
                 parts += [*describe(3, "fit.summary()", type(summary)), *members(type(summary), "summary")]

@@ -8,7 +8,8 @@ from typing import Any
 from .._correlation.structure import Structure
 from .._errors import caller_namespace
 from .._families.family import Family
-from .._options import Options
+from .._options.dropout import Dropout
+from .._options.options import Options
 from .._other_tools import advising_on_keywords
 from .._results.fit import Fit, make_fit
 
@@ -35,6 +36,7 @@ def qls(
     start: Any = None,
     waves: Any = None,
     aliased: str = "refuse",
+    dropout: str | Dropout | None = None,
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by quasi-least squares.
 
@@ -79,6 +81,9 @@ def qls(
         among its distinct values, so that a missed visit leaves a gap. Without `time`, it also does `time`'s job.
     aliased : {"refuse", "drop"}
         With "drop", the later of dependent columns are left out of the coefficients, and named in the summary.
+    dropout : str or Dropout, optional
+        The right side of a logistic model for staying until the next visit, such as "factor(visit) + y + arm". The fit
+        is weighted by the inverse probability of being seen. `gee` needs rows of covariates at the missed visits.
 
     Returns
     -------
@@ -127,6 +132,7 @@ def gee(
     start: Any = None,
     waves: Any = None,
     aliased: str = "refuse",
+    dropout: str | Dropout | None = None,
     moments: str = "geepack",
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by moments, as classical GEE does.

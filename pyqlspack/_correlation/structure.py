@@ -58,6 +58,8 @@ class Structure:
     _counts_places = False
     #: Whether `gee` can estimate it.
     _has_moments = False
+    #: Whether a cluster is one series of visits, which may end early.
+    _takes_dropout = True
 
     def __init_subclass__(cls) -> None:
         own = vars(cls)

@@ -169,7 +169,7 @@ class ModelFrame:
         """Return the rows used as one block of clusters in order."""
         coordinates = np.array([values[self.rows] for _, values in self.ordering]).reshape(-1, self.n_rows)
         clusters, order = arrange(*number_clusters(self.variables.ids, self.rows), coordinates)
-        block = self._block(design, basis, clusters, order)
+        block = self.block_of(self.places, design, basis, clusters, order)
         if self.waves is None:
             return block
         schedule, visits = self.waves
@@ -178,13 +178,14 @@ class ModelFrame:
     def unclustered(self, design: Design, basis: Basis) -> Block:
         """Return the rows used in their own order, for work that goes row by row."""
         one = Clusters(np.array([self.n_rows]), np.zeros(1), np.empty((0, self.n_rows)))
-        return self._block(design, basis, one, None)
+        return self.block_of(self.places, design, basis, one, None)
 
-    def _block(self, design: Design, basis: Basis, clusters: Clusters, order: Array | None) -> Block:
-        places = self.places
-        x = design.build(design.conform(self.variables.right, self.rows), places, basis.apply)
+    def block_of(self, places: Array, design: Design, basis: Basis, clusters: Clusters, order: Array | None) -> Block:
+        """Build the rows at some rising places, and put them in the order given."""
+        is_whole = len(places) == len(self.frame)
+        x = design.build(design.conform(self.variables.right, slice(None) if is_whole else places), places, basis.apply)
         if order is not None:
-            places = order if isinstance(self.rows, slice) else places.take(order)
+            places = order if is_whole else places.take(order)
             # One column at a time stays in cache, and needs no second matrix.
             for column in x[int(design.terms.has_intercept and basis.rotation is None) :]:
                 column[...] = column.take(order)

@@ -17,7 +17,7 @@ from .._formula.environment import Environment, columns_named
 from .._formula.syntax import parse
 from .._formula.terms import Terms, read_terms
 from .._formula.tree import Attached, Call, Chain, Constant, Name, Node
-from .._options import Options
+from .._options.options import Options
 
 
 class Ordering(NamedTuple):
@@ -38,7 +38,7 @@ class Request:
     ids: tuple[Node, ...]
     time: Node | None
     axes: tuple[Ordering, ...]
-    #: The visits in which lags are counted.
+    #: The visits in which lags are counted, or from which clusters drop out.
     waves: Node | None
     extras: Mapping[str, Node]
     vectors: Mapping[str, Any]
@@ -141,7 +141,9 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
     given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
     time = None if options.time is None else parts.read("time", options.time)
     waves = None if options.waves is None else parts.read("waves", options.waves)
-    axes = _choose_axes(structure, time, waves)
+    has_dropout = options.dropout is not None
+    # Under dropout, waves gives the schedule whatever the structure reads.
+    axes = _choose_axes(structure, time, None if has_dropout and time and not structure._matches_times else waves)
     request = Request(
         terms,
         Environment((), {}, ()),
@@ -149,12 +151,13 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
         ids=parts.read_ids(options.id),
         time=time,
         axes=tuple(Ordering(node, need, structure._matches_times) for node, need in axes.items()),
-        waves=waves if structure._counts_places else None,
+        waves=(waves or time) if has_dropout else waves if structure._counts_places else None,
         extras={name: parts.read(name, value) for name, value in given.items() if value is not None},
         vectors=parts.vectors,
         omits_missing=options.na_action != "fail",
     )
-    return replace(request, environment=Environment(request.nodes, namespace, available))
+    staying = [] if options.dropout is None else [parse(options.dropout.formula)]
+    return replace(request, environment=Environment(request.nodes + staying, namespace, available))
 
 
 def title(node: Node) -> str:

@@ -22,16 +22,18 @@ class Account(NamedTuple):
     weightless: int
     gaps: dict[str, int]
     undefined: dict[str, int]
+    after_gap: int = 0
 
     @property
     def used(self) -> int:
-        return self.given - self.outside_subset - self.incomplete - self.weightless
+        return self.given - self.outside_subset - self.incomplete - self.weightless - self.after_gap
 
     def reasons(self) -> list[str]:
         counts = {
             "outside the subset": self.outside_subset,
             f"with missing values (in {listing(self.gaps)})": self.incomplete,
             "with zero weight": self.weightless,
+            "after a gap": self.after_gap,
         }
         return [f"{count(rows, 'row')} {reason}" for reason, rows in counts.items() if rows]
 

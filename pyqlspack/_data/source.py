@@ -73,13 +73,16 @@ class MemorySource(Source):
         for name, vector in request.vectors.items():
             frame = frame.attach(name, name.removesuffix("="), vector)
         self.request, self.state, self.index = request, {}, frame.index
-        self._rows: ModelFrame | None = ModelFrame(request, frame, self.state, is_part=False)
+        self._rows: ModelFrame | None = self._choose_rows(frame)
         description, self._chosen = self._rows.describe(), self._rows.chosen
         self.names, self._used = [name for name in frame.vectors if name not in request.vectors], self._rows.used()
         doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
         for name, labels in self._rows.id_labels().items():
             doubts += doubt_lookalike_ids(name, find_lookalikes(labels))
         self.description = replace(description, notices=description.notices + doubts)
+
+    def _choose_rows(self, frame: Frame) -> ModelFrame:
+        return ModelFrame(self.request, frame, self.state, is_part=False)
 
     def blocks(self, basis: Basis) -> LocalBlocks[Block]:
         assert self._rows is not None

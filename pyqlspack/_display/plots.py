@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,6 +81,17 @@ def draw_influence(ax: Axes | None, table: pd.DataFrame) -> Axes:
         ax.annotate(_text(name), (row["leverage"], row["cooks_distance"]), xytext=(4, 3), textcoords="offset points")
     ax.margins(0.08)
     ax.set(xlabel="Leverage", ylabel="Cook's distance", title="Influence of each cluster")
+    return ax
+
+
+def draw_weights(ax: Axes | None, schedule: Sequence[str], visits: Array, weights: Array, xlabel: str) -> Axes:
+    ax = _axes(ax)
+    # The golden ratio spreads the points evenly, and the same way each time.
+    aside = 0.5 * (np.arange(len(visits)) * 0.618034 % 1 - 0.5)
+    ax.plot(visits + aside, weights, "o", markersize=3.5, alpha=0.5, markeredgewidth=0, rasterized=len(visits) > 10_000)
+    ticks = range(0, len(schedule), 1 + len(schedule) // 25)
+    ax.set_xticks(ticks, [_text(schedule[tick]) for tick in ticks])
+    ax.set(xlabel=_text(xlabel), ylabel="1 / chance of being seen", title="Weights for dropout")
     return ax
 
 

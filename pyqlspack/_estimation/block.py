@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,20 @@ _ENTRIES = 2**18
 _FEWEST_ROWS, _MOST_ROWS = 2**11, 2**15
 
 
+class Staying(NamedTuple):
+    """The model for staying in one block: its columns and each row's weight, and each cluster's logistic score."""
+
+    x: Array
+    weights: Array
+    scores: Array
+
+
 @dataclass(frozen=True)
 class Block:
-    """`x` is (coefficients, rows). `places` are the rows' places in the user's frame; `layout` is the structure's."""
+    """`x` is (coefficients, rows). `places` are the rows' places in the user's frame; `layout` is the structure's.
+
+    GEE's equation under dropout runs over every scheduled visit. `schedule` then holds the same clusters with them all.
+    """
 
     clusters: Clusters
     x: Array
@@ -27,6 +38,8 @@ class Block:
     root_weights: Array | None
     offset: Array | None
     places: Array
+    staying: Staying | None = None
+    schedule: Block | None = None
     layout: object = None
 
     @property
@@ -36,20 +49,37 @@ class Block:
 
     @property
     def weights(self) -> Array:
+        """The weights that divide the variance."""
         return np.ones(len(self.y)) if self.root_weights is None else self.root_weights**2
+
+    @property
+    def total_weights(self) -> Array:
+        """Those times the weights for dropout."""
+        return self.weights if self.staying is None else self.weights * self.staying.weights
 
     @property
     def offsets(self) -> Array:
         return np.zeros(len(self.y)) if self.offset is None else self.offset
 
     def take(self, chosen: slice | Array) -> Block:
-        rows = self.clusters.rows_of(chosen)
-        weights, offset = taken(self.root_weights, rows), taken(self.offset, rows)
-        x = self.x[:, rows] if isinstance(rows, slice) else self.x.take(rows, axis=1)
-        return Block(self.clusters.take(chosen), x, self.y[rows], weights, offset, self.places[rows])
+        rows, own = self.clusters.rows_of(chosen), self.staying
+        return Block(
+            self.clusters.take(chosen),
+            self.x[:, rows] if isinstance(rows, slice) else self.x.take(rows, axis=1),
+            self.y[rows],
+            taken(self.root_weights, rows),
+            taken(self.offset, rows),
+            self.places[rows],
+            own and Staying(own.x[:, rows], own.weights[rows], own.scores[:, chosen]),
+            self.schedule and self.schedule.take(chosen),
+        )
 
     def prepared(self, correlation: Correlation) -> Block:
-        return replace(self, layout=correlation.prepare(self.clusters))
+        schedule = self.schedule and self.schedule.prepared(correlation)
+        return replace(self, layout=correlation.prepare(self.clusters), schedule=schedule)
+
+    def with_columns(self, change: Callable[[Array], Array]) -> Block:
+        return replace(self, x=change(self.x), schedule=self.schedule and self.schedule.with_columns(change))
 
     def split(self) -> list[Block]:
         return [self.take(cut) for cut in self.clusters.cuts(rows_per_block(len(self.x)))]
@@ -60,5 +90,10 @@ def rows_per_block(n_coefficients: int) -> int:
 
 
 def join(blocks: Sequence[Block]) -> Block:
-    clusters = Clusters.join([block.clusters for block in blocks])
-    return Block(clusters, *(joined(blocks, name) for name in ("x", "y", "root_weights", "offset", "places")))
+    stayings, schedules = [each.staying for each in blocks], [each.schedule for each in blocks if each.schedule]
+    return Block(
+        Clusters.join([block.clusters for block in blocks]),
+        **{name: joined(blocks, name) for name in ("x", "y", "root_weights", "offset", "places")},
+        staying=stayings[0] and Staying(*(joined(stayings, name) for name in Staying._fields)),
+        schedule=join(schedules) if schedules else None,
+    )

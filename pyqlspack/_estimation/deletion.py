@@ -9,8 +9,8 @@ import numpy as np
 
 from .._estimation.block import Block
 from .._estimation.information import Information
-from .._estimation.point import Point, scaled
 from .._types import Array
+from .point import Equation, Point
 
 # The most entries of H_i held at once.
 _ENTRIES = 2**18
@@ -31,8 +31,9 @@ class Shares(NamedTuple):
 
 
 def cluster_shares(point: Point, information: Information, block: Block) -> Iterator[Shares]:
-    z, factor = point.residuals(block)
-    design = information.root.T @ scaled(block.x, factor)
+    equation = Equation(point, block)
+    block, z = equation.block, equation.weighted
+    design = information.root.T @ equation.derivatives.dense()
     solved = point.solve(block, design)
     if information.signs.min() < 0:
         solved = solved * information.signs[:, None]
@@ -49,7 +50,7 @@ def cluster_shares(point: Point, information: Information, block: Block) -> Iter
 def changes(point: Point, information: Information, power: float, block: Block) -> Array:
     """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows; NaN for a cluster that alone decides a coefficient."""
     if not power:
-        return point.scores(block, *point.residuals(block)).T @ information.inverse
+        return Equation(point, block).scores().T @ information.inverse
     found = []
     for _, left, right, scores in cluster_shares(point, information, block):
         if left.shape[1] < _WIDE * left.shape[2]:

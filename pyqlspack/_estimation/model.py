@@ -15,9 +15,10 @@ from .._correlation.structure import Structure
 from .._families.family import Family
 from .._types import Array
 from .block import Block
+from .dropout import Weighting
 from .evidence import Residuals
 from .information import Information
-from .point import Point, inner
+from .point import Equation, Point
 from .start import Start
 
 
@@ -30,6 +31,12 @@ class Recipe:
     moments: str | None
     tol: float
     maxiter: int
+    weighting: Weighting | None = None
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether one scoring step solves for beta. Under GEE's weights for dropout, H is not the equation's slope."""
+        return self.family.is_linear and (self.weighting is None or self.moments is None)
 
 
 class Model:
@@ -46,6 +53,7 @@ class Model:
 
 class Totals(NamedTuple):
     information: Information
+    score: Array
     meat: Array
     pearson: float
 
@@ -96,9 +104,16 @@ class Estimate:
 
     @cached_property
     def totals(self) -> Totals:
-        """H, the sum of U_i U_i', and the sum of z^2."""
-        matrix, meat, pearson = self.model.blocks.sum(partial(_totals, self.point))
-        return Totals(Information(np.nan_to_num(matrix), self.model.start.information), meat, pearson)
+        """H, the sums of U_i and of U_i U_i', and the sum of z^2.
+
+        Under dropout, U_i is replaced in the third by its residual from a regression on the cluster's logistic score.
+        """
+        matrix, score, products, pearson = self.model.blocks.sum(partial(_totals, self.point))
+        p = len(score)
+        meat, mixed = products[:p, :p], products[:p, p:]
+        if mixed.size and np.isfinite(products).all():
+            meat = meat - mixed @ np.linalg.pinv(products[p:, p:], 1e-12, hermitian=True) @ mixed.T
+        return Totals(Information(np.nan_to_num(matrix), self.model.start.information), score, meat, pearson)
 
     @cached_property
     def is_nearly_singular(self) -> bool:
@@ -106,7 +121,8 @@ class Estimate:
         return bool(len(self.point.theta)) and not self.point.correlation.clears(residuals, self.point.theta, 0.01)
 
 
-def _totals(point: Point, block: Block) -> tuple[Array, Array, float]:
-    z, factor = point.residuals(block)
-    scores = point.scores(block, z, factor)
-    return point.information(block, factor), scores @ scores.T, inner(z, z)
+def _totals(point: Point, block: Block) -> tuple[Array, Array, Array, float]:
+    equation = Equation(point, block)
+    scores = equation.scores()
+    both = scores if block.staying is None else np.vstack([scores, block.staying.scores])
+    return equation.information(), scores.sum(axis=1), both @ both.T, equation.pearson

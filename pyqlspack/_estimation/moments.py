@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._clusters import scaled
 from .._correlation.protocols.working_correlation import Root
 from .._errors import QLSError
 from .._types import Array
 from .block import Block
 from .evidence import Residuals
 from .model import Model
-from .point import inner, scaled
+from .point import inner
 
 
 class MomentRule:

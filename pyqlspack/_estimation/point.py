@@ -1,25 +1,23 @@
-"""One value of the parameters, and the residuals of a block there."""
+"""One value of the parameters, and the residuals and estimating equation of a block there."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from .._clusters import scaled
 from .._correlation.protocols.working_correlation import Correlation
 from .._families.family import Family
 from .._types import Array
 from .block import Block
-
-
-def scaled(values: Array, factor: Array | None) -> Array:
-    """Multiply by a factor for each row, where None stands for ones."""
-    return values if factor is None else values * factor
+from .derivatives import Derivatives
 
 
 def inner(left: Array, right: Array) -> float:
     """Return a dot product. BLAS's would round differently for each number of threads."""
-    return float(np.einsum("i,i->", left, right))
+    return float(np.einsum("i,i->", left.ravel(), right.ravel()))
 
 
 @dataclass(frozen=True)
@@ -47,38 +45,63 @@ class Point:
         return self.family.link.inverse(self.predictor(block))
 
     def quasi_likelihood(self, block: Block) -> float:
-        terms = self.family.quasi_likelihood(block.y, self.means(block))
-        return float(scaled(scaled(terms, block.root_weights), block.root_weights).sum())
+        return inner(self.family.quasi_likelihood(block.y, self.means(block)), block.total_weights)
 
-    def residuals(self, block: Block, eta: Array | None = None) -> tuple[Array, Array | None]:
-        """Return z, which is NaN if a mean is out of range, and the factor that turns x into D."""
+    def residuals(self, block: Block, eta: Array | None = None) -> tuple[Array, Derivatives]:
+        """Return z, which is NaN if a mean is out of range, and D."""
         eta = self.predictor(block) if eta is None else eta
         family = self.family
         if family.is_linear:
-            return scaled(block.y - eta, block.root_weights), block.root_weights
+            return scaled(block.y - eta, block.root_weights), Derivatives(block.x, block.root_weights)
         mu = family.link.inverse(eta)
         precision = scaled(1 / np.sqrt(family.variance(mu)), block.root_weights)
         z = block.y - mu
         z *= precision
         z[~family.holds(eta, mu)] = np.nan
         precision *= family.link.slope(eta, mu)
-        return z, precision
+        return z, Derivatives(block.x, precision)
 
-    def residual_slopes(self, block: Block, eta: Array | None = None) -> tuple[Array, Array]:
-        """Return z and dz / d eta, the change in the variance included."""
+    def residual_slopes(self, block: Block, eta: Array | None = None) -> tuple[Array, Derivatives]:
+        """Return z and its own derivatives, the change in the variance included."""
         eta = self.predictor(block) if eta is None else eta
-        z, factor = self.residuals(block, eta)
+        z, (_, factor) = self.residuals(block, eta)
         family, mu = self.family, self.family.link.inverse(eta)
         log_variance_slope = family.variance_slope(mu) * family.link.slope(eta, mu) / family.variance(mu)
-        return z, -(1 if factor is None else factor) - z * log_variance_slope / 2
+        return z, Derivatives(block.x, -(1 if factor is None else factor) - z * log_variance_slope / 2)
+
+    def layout(self, block: Block) -> object:
+        return block.layout if self.correlation.has_layout else block.clusters
 
     def solve(self, block: Block, values: Array) -> Array:
-        return self.correlation.solve(self.theta, block.layout, values)
+        return self.correlation.solve(self.theta, self.layout(block), values)
 
-    def information(self, block: Block, factor: Array | None) -> Array:
-        design = scaled(block.x, factor)
-        return design @ self.solve(block, design).T
 
-    def scores(self, block: Block, z: Array, factor: Array | None) -> Array:
+class Equation:
+    """One block's part in the estimating equation D' R^-1 z = 0.
+
+    `z` holds the residuals of the block's own rows. The equation runs over those of `block`, which under GEE's weights
+    for dropout is the whole schedule, with the residuals `weighted`.
+    """
+
+    def __init__(self, point: Point, block: Block) -> None:
+        self.point, self.block = point, block.schedule or block
+        self.z, self.derivatives = point.residuals(block)
+        self.weighted, self.pearson = self.z, inner(scaled(self.z, block.clusters.weights), self.z)
+        if block.schedule is not None and block.staying is not None:
+            self.derivatives, self.weighted = point.residuals(block.schedule)[1], np.zeros(len(block.schedule.y))
+            seen = block.clusters.spread(block.schedule.clusters.starts) + block.clusters.positions
+            self.weighted[seen] = self.z * block.staying.weights
+
+    @cached_property
+    def solved(self) -> Array:
+        return self.point.solve(self.block, self.weighted)
+
+    def score(self) -> Array:
+        return self.derivatives.total(self.solved)
+
+    def scores(self) -> Array:
         """Return U_i as (coefficients, clusters)."""
-        return block.clusters.products(block.x, scaled(self.solve(block, z), factor))
+        return self.derivatives.by_cluster(self.block.clusters, self.solved)
+
+    def information(self) -> Array:
+        return self.derivatives.gram(self.point.correlation, self.point.theta, self.point.layout(self.block))

@@ -14,7 +14,7 @@ from .block import Block
 from .evidence import CorrelationRule, Residuals
 from .information import Information
 from .model import Model
-from .point import Point, inner, scaled
+from .point import Equation, Point
 
 _ROUNDING = 8 * np.finfo(float).eps
 
@@ -27,12 +27,12 @@ class _Sums(NamedTuple):
 
 
 def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, block: Block) -> _Sums:
-    z, factor = point.residuals(block)
+    equation = Equation(point, block)
     return _Sums(
-        block.x @ scaled(point.solve(block, z), factor),
-        inner(z, z),
-        point.information(block, factor) if with_information else None,
-        None if rule is None else rule.tally(block, z),
+        equation.score(),
+        equation.pearson,
+        equation.information() if with_information else None,
+        None if rule is None else rule.tally(block, equation.z),
     )
 
 

@@ -45,7 +45,7 @@ class _Scoring:
 
     def __init__(self, model: Model, rule: CorrelationRule | None, tick: Callable[[], object]) -> None:
         self.model, self.rule, self.tick = model, rule, tick
-        self.is_linear = model.recipe.family.is_linear
+        self.is_linear = model.recipe.is_linear
         self.tol = model.recipe.tol if rule is None else max(model.recipe.tol, model.correlation.precision)
         self.accelerator = Accelerator()
         self.sizes: list[float] = []

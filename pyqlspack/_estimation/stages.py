@@ -6,18 +6,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from .._blocks import Blocks
+from .._blocks import Blocks, LocalBlocks
 from .._correlation.forms.identity import Uncorrelated
+from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation, Root
+from .._correlation.structure import Structure
 from .._errors import QLSError
+from .._families.family import Family
+from .._families.standard import binomial
 from .._types import Array
 from .block import Block
 from .evidence import CorrelationRule, Residuals, tally_residuals
-from .model import Estimate, Model, Outcome
+from .model import Estimate, Model, Outcome, Recipe
 from .moments import MomentRule
 from .point import Point
 from .scoring import fit_independence, score
-from .start import find_start
+from .start import Start, find_start
 
 
 class Stages(NamedTuple):
@@ -77,12 +81,35 @@ def _stage_two(first: Estimate, tick: Callable[[], object]) -> Estimate:
     return replace(final, outcome=outcome, at_boundary=root.at_boundary, rejected=root.rejected)
 
 
+class _NoStructure(Structure):
+    def _bind(self, survey: Survey) -> Uncorrelated:
+        return Uncorrelated()
+
+
+def fit_glm(recipe: Recipe, family: Family, blocks: Blocks[Block]) -> Estimate:
+    """Fit another family under independence, with the recipe's tolerance."""
+    plain = Recipe(family, _NoStructure(), None, recipe.tol, max(recipe.maxiter, 100))
+    return fit_independence(Model(plain, blocks, (), _start_anew(blocks, family)))
+
+
 def refit(model: Model, blocks: Blocks[Block]) -> Stages:
     """Fit the same recipe to other rows, or to fewer columns."""
-    start = find_start(blocks, model.recipe.family)
+    return fit_stages(Model(model.recipe, blocks, model.survey.axes, _start_anew(blocks, model.recipe.family)))
+
+
+def reweigh(recipe: Recipe, block: Block) -> Block:
+    """Fit the model for staying anew to a block's clusters, if there is one."""
+    if recipe.weighting is None or block.staying is None:
+        return block
+    found = fit_glm(recipe, binomial(), LocalBlocks([recipe.weighting.at_risk(block)]))
+    return recipe.weighting.weigh(block, block.staying.x, found.point.beta)
+
+
+def _start_anew(blocks: Blocks[Block], family: Family) -> Start:
+    start = find_start(blocks, family)
     if start.information.eigenvalues.min() < 1e-12:
         raise QLSError("The columns are aliased in these rows.")
-    return fit_stages(Model(model.recipe, blocks, model.survey.axes, start))
+    return start
 
 
 def _continue(earlier: Estimate, point: Point, rule: CorrelationRule | None, tick: Callable[[], object]) -> Estimate:

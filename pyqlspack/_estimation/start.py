@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks import Blocks
+from .._clusters import scaled
 from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
 from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .information import Information
-from .point import Point, scaled
+from .point import Point
 
 
 class Start(NamedTuple):
@@ -72,5 +73,7 @@ def _normal_equations(family: Family, mean: float, block: Block) -> tuple[Array,
         slope = family.link.slope(eta, mu)
         factor = scaled(slope / np.sqrt(family.variance(mu)), block.root_weights)
         targets = np.array([eta + (block.y - mu) / slope, np.full_like(mu, family.link.link(np.array(mean)))])
+    if block.clusters.weights is not None:
+        factor = scaled(np.sqrt(block.clusters.weights), factor)
     design = scaled(block.x, factor)
     return design @ design.T, scaled(targets if block.offset is None else targets - block.offset, factor) @ design.T

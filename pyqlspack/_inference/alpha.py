@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from .._clusters import scaled
 from .._estimation.block import Block
 from .._estimation.evidence import tally_residuals
 from .._estimation.model import Estimate
 from .._estimation.moments import MomentRule
-from .._estimation.point import Point, scaled
+from .._estimation.point import Equation, Point
 from .._types import Array
 
 
@@ -21,17 +22,17 @@ def stage_variances(stage_one: Estimate, theta: Array) -> tuple[Array, Array]:
 
 
 def _qls_equations(point: Point, theta: Array, block: Block) -> tuple[Array, Array]:
-    (z, factor), z_slopes = point.residuals(block), point.residual_slopes(block)[1]
+    equation, (z, z_slopes) = Equation(point, block), point.residual_slopes(block)
     parts = point.correlation.equations(point.theta, theta, block.layout, z)
     p, q = len(point.beta), len(theta)
     jacobian = np.block(
         [
-            [-point.information(block, factor), scaled(block.x, factor) @ parts.slopes.T, np.zeros((p, q))],
-            [2 * parts.slopes @ (block.x * z_slopes).T, parts.hessian, np.zeros((q, q))],
+            [-equation.information(), equation.derivatives.total(parts.slopes).T, np.zeros((p, q))],
+            [2 * z_slopes.total(parts.slopes), parts.hessian, np.zeros((q, q))],
             [np.zeros((q, p)), parts.bias_by_delta, parts.bias_by_alpha],
         ]
     )
-    terms = np.vstack([point.scores(block, z, factor), block.clusters.products(parts.slopes, z), parts.bias])
+    terms = np.vstack([equation.scores(), block.clusters.products(parts.slopes, z), parts.bias])
     return jacobian, terms @ terms.T
 
 
@@ -46,19 +47,18 @@ def moment_variances(estimate: Estimate) -> Array:
 
 
 def _moment_equations(point: Point, rule: MomentRule, phi: float, block: Block) -> tuple[Array, Array]:
-    (z, factor), z_slopes, clusters = point.residuals(block), point.residual_slopes(block)[1], block.clusters
+    equation, (z, z_slopes), clusters = Equation(point, block), point.residual_slopes(block), block.clusters
     classes, roots, weights = rule.classes, rule.roots(block), rule.weights(block)
     fitted, slopes = classes.correlations(point.theta)
     partners = scaled(classes.partners(clusters, scaled(z, roots), slopes), roots) / phi
     observed = clusters.products(partners, z) / 2
     expected = clusters.products(classes.partners(clusters, weights, slopes * fitted), weights) / 2
-    design = scaled(block.x, factor)
-    solved = point.solve(block, design)
-    terms = np.vstack([clusters.products(solved, z), clusters.totals(z * z / phi - weights), observed - expected])
+    terms = np.vstack([equation.scores(), clusters.totals(z * z / phi - weights), observed - expected])
     p, jacobian = len(point.beta), np.zeros((len(terms), len(terms)))
-    jacobian[:p, :p] = -design @ solved.T
-    jacobian[:p, p + 1 :] = -solved @ classes.partners(clusters, point.solve(block, z), slopes).T
-    jacobian[p:, :p] = np.vstack([2 * z / phi, partners]) @ (block.x * z_slopes).T
+    moved = point.solve(equation.block, classes.partners(equation.block.clusters, equation.solved, slopes))
+    jacobian[:p, :p] = -equation.information()
+    jacobian[:p, p + 1 :] = -equation.derivatives.total(moved).T
+    jacobian[p:, :p] = z_slopes.total(np.vstack([2 * z / phi, partners]))
     # The scale enters as its logarithm, which keeps this column free of units.
     jacobian[p:, p] = -np.append(np.square(z).sum() / phi, observed.sum(axis=1))
     return jacobian, terms @ terms.T

@@ -11,7 +11,7 @@ from .._blocks import LocalBlocks
 from .._errors import QLSError
 from .._estimation.block import join
 from .._estimation.model import Estimate
-from .._estimation.stages import Stages, refit
+from .._estimation.stages import Stages, refit, reweigh
 from .._progress import progress
 from .._types import Array
 
@@ -38,7 +38,7 @@ def bootstrap(
         for _ in range(draws):
             chosen = np.sort(by_label[generator.integers(len(by_label), size=len(by_label))])
             try:
-                stages: Stages | None = refit(model, LocalBlocks(whole.take(chosen).split()))
+                stages: Stages | None = refit(model, LocalBlocks(reweigh(model.recipe, whole.take(chosen)).split()))
             except QLSError:
                 stages = None
             found = None if stages is None else getattr(stages, stage)

@@ -13,7 +13,6 @@ from .._blocks import LocalBlocks
 from .._estimation.block import Block
 from .._estimation.deletion import changes, cluster_shares
 from .._estimation.model import Estimate
-from .._estimation.point import scaled
 from .._estimation.scoring import score
 from .._progress import progress
 from .._types import Array
@@ -61,8 +60,8 @@ def _solve_by_chords(
     for _ in range(_CHORD_STEPS):
         scores = np.zeros((len(active), len(root)))
         for block in blocks:
-            z, factor = left_out.part(active).residuals(point, block)
-            scores += scaled(point.solve(block, z), factor) @ block.x.T
+            z, derivatives = left_out.part(active).residuals(point, block)
+            scores += derivatives.total(point.solve(block, z))
         steps = np.einsum("ijk,ik->ij", inverses[active], scores @ root)
         betas[active] += steps @ root.T
         sizes = np.linalg.norm(steps, axis=1)

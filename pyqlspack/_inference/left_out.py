@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimation.block import Block
+from .._estimation.derivatives import Derivatives
 from .._estimation.point import Point
 from .._types import Array
 
@@ -28,8 +29,8 @@ class LeftOut(NamedTuple):
         most = max(1, _ENTRIES // rows)
         return [self.part(slice(start, start + most)) for start in range(0, len(self.members), most)]
 
-    def residuals(self, point: Point, block: Block) -> tuple[Array, Array | None]:
-        """Return z and the factor of D as (members, rows), with z = 0 in the cluster left out."""
+    def residuals(self, point: Point, block: Block) -> tuple[Array, Derivatives]:
+        """Return z and D for (members, rows), with z = 0 in the cluster left out."""
         eta = point.at(self.betas).predictor(block)
         if block.key != self.key:
             return point.residuals(block, eta)
@@ -37,6 +38,6 @@ class LeftOut(NamedTuple):
         own = np.repeat(np.arange(len(self.members)), block.clusters.sizes[self.members]), rows
         # The new beta need not keep the cluster left out in range.
         eta[own] = point.predictor(block)[rows]
-        z, factor = point.residuals(block, eta)
+        z, derivatives = point.residuals(block, eta)
         z[own] = 0
-        return z, factor
+        return z, derivatives

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,10 +20,9 @@ Transform = Callable[[Array], tuple[Array, Array]]
 class Quantities(ABC):
     values: Array
 
-    @property
-    def has_own_degrees(self) -> bool:
-        """Whether the degrees of freedom differ from one quantity to the next."""
-        return False
+    def extras(self) -> dict[str, Array]:
+        """Return what a table of coefficients shows beside the usual columns."""
+        return {}
 
     @abstractmethod
     def variance(self) -> Array: ...
@@ -37,7 +36,11 @@ class Quantities(ABC):
 
     @abstractmethod
     def test(self) -> Test:
-        """Test that all are 0."""
+        """Test that all are 0. They must be independent."""
+
+    @abstractmethod
+    def independent(self) -> Quantities:
+        """Keep as few as span them all."""
 
     @abstractmethod
     def each(self, change: Callable[[Delta], Delta]) -> Quantities:
@@ -81,14 +84,15 @@ class Delta(Quantities):
         return self.fit.row_degrees(self.kind, self.gradient)
 
     def test(self) -> Test:
-        rows = self.independent_rows()
-        return self.fit.test(self.kind, self.gradient[rows], self.values[rows])
+        return self.fit.test(self.kind, self.gradient, self.values)
+
+    def independent(self) -> Quantities:
+        return self.taken(self.independent_rows())
 
     def each(self, change: Callable[[Delta], Delta]) -> Delta:
         return change(self)
 
     def independent_rows(self) -> Array:
-        """Return as few rows as span them all."""
         from scipy.linalg import qr
 
         columns = (self.gradient @ self.fit.estimate.totals.information.root).T
@@ -98,8 +102,3 @@ class Delta(Quantities):
             return kept
         triangle, order = qr(columns[:, kept] / lengths[kept], mode="r", pivoting=True)
         return np.sort(kept[order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-10)]])
-
-
-def pooled(parts: Sequence[Delta]) -> Quantities:
-    (only,) = parts
-    return only

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._clusters import scaled
 from .._estimation.block import Block
 from .._estimation.deletion import changes
 from .._estimation.information import Information
@@ -31,12 +32,13 @@ def estimate_scale(rule: str | float, estimate: Estimate) -> float:
 
 def _counts(rule: str, block: Block) -> Array:
     """Return what each row counts for in the denominator of the scale."""
-    return block.weights if rule == "weighted" else np.ones(len(block.y))
+    return scaled(block.weights if rule == "weighted" else np.ones(len(block.y)), block.clusters.weights)
 
 
 def total_count(rule: str, estimate: Estimate) -> float:
     model = estimate.model
-    return model.blocks.sum(lambda block: _counts(rule, block).sum()) if rule == "weighted" else model.survey.n_rows
+    is_plain = rule != "weighted" and not model.survey.is_weighted
+    return model.survey.n_rows if is_plain else model.blocks.sum(lambda block: _counts(rule, block).sum())
 
 
 def _mean_squares(point: Point, block: Block) -> Array:
@@ -49,16 +51,22 @@ def linearised_spread(estimate: Estimate, rule: str, power: float, leaves_out: b
     point, information, blocks = estimate.point, estimate.totals.information, estimate.model.blocks
     rows = total_count(rule, estimate)
     phi = estimate.totals.pearson / rows
-    slope = blocks.sum(lambda block: block.x @ _square_slopes(point, block))
+    slope = blocks.sum(partial(_gradient, point))
 
     def spread(block: Block) -> float:
-        clusters, z = block.clusters, point.residuals(block)[0]
-        slopes = slope - leaves_out * clusters.products(block.x, _square_slopes(point, block)).T
+        clusters, (z, z_slopes) = block.clusters, point.residual_slopes(block)
+        weighted, own = scaled(z, clusters.weights), clusters.totals(_counts(rule, block))
+        slopes = slope - 2 * z_slopes.by_cluster(clusters, weighted).T if leaves_out else slope
         moved = (slopes * changes(point, information, power, block)).sum(axis=1)
-        own = clusters.totals(_counts(rule, block))
-        return float(np.square((clusters.products(z, z) - phi * own + moved) / (rows - leaves_out * own)).sum())
+        return float(np.square((clusters.products(weighted, z) - phi * own + moved) / (rows - leaves_out * own)).sum())
 
     return blocks.sum(spread)
+
+
+def _gradient(point: Point, block: Block) -> Array:
+    """Return that of the sum of z^2."""
+    z, z_slopes = point.residual_slopes(block)
+    return 2 * z_slopes.total(scaled(z, block.clusters.weights))
 
 
 def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> float:
@@ -82,7 +90,7 @@ def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> flo
 def _square_slopes(point: Point, block: Block, shift: Array | float = 0.0) -> Array:
     """Return d z^2 / d eta."""
     z, slopes = point.residual_slopes(block, point.predictor(block) + shift)
-    return 2 * z * slopes
+    return scaled(2 * z, slopes.factor)
 
 
 def _expand(point: Point, block: Block) -> tuple[Array, Array]:
@@ -92,7 +100,7 @@ def _expand(point: Point, block: Block) -> tuple[Array, Array]:
     else:
         step = 1e-4 * np.maximum(np.abs(point.predictor(block)), 1e-3 * np.abs(point.predictor(block)).mean() + 1e-300)
         bends = (_square_slopes(point, block, step) - _square_slopes(point, block, -step)) / (2 * step)
-    return block.x @ _square_slopes(point, block), block.x * bends @ block.x.T
+    return _gradient(point, block), block.x * bends @ block.x.T
 
 
 def _expanded_spread(

@@ -26,7 +26,6 @@ from .wald import Test, statistic
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
 _POWERS = {"kc": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
 _JACKKNIVES = ("jack", "j1s", "fij")
-_REFITTING = ("fij", "boot")
 # A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
 _FEW_DRAWS = 0.02
 
@@ -36,13 +35,6 @@ class Settings:
     scale: str | float
     draws: int
     seed: int | None
-    #: Whether the blocks can be brought together, as refitting needs.
-    in_memory: bool
-
-
-def refuse_remote(kind: str, in_memory: bool) -> None:
-    if kind in _REFITTING and not in_memory:
-        raise QLSError(f'std_err="{kind}" refits the model many times, and is not offered on Dask. Use "jack".')
 
 
 class Variances:
@@ -94,7 +86,6 @@ class Variances:
 
     def of_beta(self, kind: str) -> Array:
         if kind not in self._matrices:
-            refuse_remote(kind, self.settings.in_memory)
             self.degrees(kind)
             self._matrices[kind] = self._factor(kind) * self._spread(kind)
             warn(self.notices.get(kind, ()))

@@ -64,11 +64,9 @@ def statistic(rows: Array, distances: Array, variance: Array) -> float:
     return float((np.square(np.linalg.solve(triangle.T, distances) @ directions) / sizes).sum())
 
 
-def rows_given_others(own: Array, relatives: Array, variance: Array) -> Array:
-    """Return the type 2 hypothesis: the part of a term that is uncorrelated with the terms that contain it."""
-    if not len(relatives):
-        return own
-    spread = standard_errors(relatives, variance)[:, None]
-    relatives = relatives / np.where(spread > 0, spread, 1)
-    slopes = np.linalg.lstsq(relatives @ variance @ relatives.T, relatives @ variance @ own.T, rcond=None)[0]
-    return own - slopes.T @ relatives
+def given_others(variance: Array, own: int) -> Array:
+    """Return the combinations of some quantities that are the first `own`, less their regression on the others."""
+    spread = np.sqrt(np.abs(np.diag(variance)[own:]))
+    spread = np.where(spread > 0, spread, 1)[:, None]
+    slopes = np.linalg.lstsq(variance[own:, own:] / spread / spread.T, variance[own:, :own] / spread, rcond=None)[0]
+    return np.hstack([np.eye(own), -(slopes / spread).T])

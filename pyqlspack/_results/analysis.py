@@ -18,7 +18,7 @@ from .._formula.design import Design
 from .._inference import prentice
 from .._inference.quantities import Delta
 from .._inference.variance import Settings, Variances
-from .._options import Options
+from .._options.options import Options
 from .._spellings import canonical
 from .._types import Array
 from .coefficients import Coefficients
@@ -30,6 +30,8 @@ class Analysis:
     source: Source
     basis: Basis
     stages: Stages
+    #: The model for staying, under dropout.
+    staying: Analysis | None = None
     stage: str = "final"
 
     def at(self, stage: str) -> Analysis:
@@ -38,7 +40,7 @@ class Analysis:
     @cached_property
     def variances(self) -> Variances:
         options = self.options
-        settings = Settings(options.scale, options.draws, options.seed, in_memory=self.source.in_memory)
+        settings = Settings(options.scale, options.draws, options.seed)
         return Variances(self.stages, self.stage, settings)
 
     @property
@@ -68,7 +70,9 @@ class Analysis:
         return pd.Series(point.correlation.report(point.theta), index=names, name="alpha", dtype=float)
 
     def kind(self, std_err: str | None) -> str:
-        return self.std_err if std_err is None else canonical("std_err", std_err)
+        kind = self.std_err if std_err is None else canonical("std_err", std_err)
+        self.options.refuse_errors(kind)
+        return kind
 
     @property
     def new_rows(self) -> NewRows:

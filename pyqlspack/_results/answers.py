@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.request import title
-from .._errors import without_numpy_warnings
+from .._errors import QLSError, without_numpy_warnings
 from .._families.links import Identity, Log
-from .._inference.quantities import Quantities, pooled
+from .._inference.pooling import pooled
+from .._inference.quantities import Quantities
 from .._types import Array
-from . import testing
 from .analysis import Analysis
 from .hypotheses import read_combinations, read_hypothesis, write_combinations
 from .means.contrasting import choose_adjustment
 from .means.draft import Draft, Scale
 from .means.emmeans import ReferenceGrid, emmeans, emtrends
-from .means.estimates import Estimates
+from .means.estimates import Estimates, Origin
 from .means.margins import margins
 from .means.predictors import Predictors
 from .tables import interval_table, tidy_table
+from .testing import anova, nested_anova, wald_test
 
 
 class Answers:
@@ -45,12 +47,24 @@ class Answers:
         is_solved = all(each.estimate.converged for each in self._analyses)
         doubts = [] if is_solved else ["The fit did not converge, so these numbers may mean nothing. See its summary."]
         times = [title(node) for node in self._analysis.source.request.times]
-        return Estimates(draft, level, self._analysis.kind(std_err), doubts, times[-1] if times else None)
+        if len(self._analyses) > 1:
+            draft = replace(draft, notes=[*draft.notes, f"Pooled over {len(self._analyses)} imputations."])
+        return Estimates(draft, level, std_err, Origin(self._analysis.kind, doubts, times[-1] if times else None))
 
     @property
     def formula(self) -> str:
         """The formula that was fitted."""
         return self._analysis.options.formula
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._analysis.estimate.model.survey.n_rows
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters used."""
+        return self._analysis.estimate.model.survey.n_clusters
 
     def coef(self) -> pd.Series:
         """Return the coefficients, under R's names."""
@@ -108,7 +122,31 @@ class Answers:
         """
         rows, values = read_hypothesis(hypothesis, self._names, self._analysis.coefficients.names_by_term())
         name = hypothesis if isinstance(hypothesis, str) else "hypothesis"
-        return testing.wald_test(self._combinations(rows, std_err, -values), name, level)
+        return wald_test(self._combinations(rows, std_err, -values), name, level)
+
+    @without_numpy_warnings
+    def anova(self, other: Answers | None = None, type: int | str = 1) -> pd.DataFrame:
+        """Test the terms by Wald tests, or test this fit against another.
+
+        Parameters
+        ----------
+        other : Fit, optional
+            A fit to the same rows that is nested in this one, or that this one is nested in.
+        type : {1, 2, 3, "I", "II", "III"}
+            1 adds the terms in order and refits each time, as geepack does. 2 tests each term given the others,
+            ignoring those that contain it, and 3 given all others; neither refits.
+
+        Returns
+        -------
+        DataFrame
+            `Df`, `X2` and `P(>|Chi|)`. Where the errors have degrees of freedom there are also `F` and `Den Df`, and
+            the p-value is F's.
+        """
+        if other is None:
+            return anova(self._analyses, type)
+        if not isinstance(other, Answers) or len(other._analyses) != len(self._analyses):
+            raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
+        return nested_anova(self._analyses, other._analyses)
 
     @without_numpy_warnings
     def contrast(

@@ -31,6 +31,10 @@ class Coefficients:
         """Every column but the intercept."""
         return range(int(self.design.terms.has_intercept), len(self.column_names))
 
+    def containing(self, term: tuple[int, ...]) -> list[int]:
+        """Return the columns of the interactions that contain a term."""
+        return [column for other, span in self.spans.items() if set(term) < set(other) for column in span]
+
     def names_by_term(self) -> dict[str, list[str]]:
         return {
             self.design.terms.label(term): [self.column_names[k] for k in span] for term, span in self.spans.items()

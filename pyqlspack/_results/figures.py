@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._data.request import title
 from .._display import plots
 from .._errors import DataWarning, QLSError, listing, warn
 from .._inference.correlogram import correlogram
 from .._spellings import canonical
 from .analysis import Analysis
+from .attrition import weights_by_visit
 from .correlations import working_matrix
 from .tables import influence_table, tidy_table
 
@@ -60,12 +62,17 @@ def _correlation(analysis: Analysis, ax: Axes | None, by: str | None) -> Axes:
 
 
 def _working_correlation(analysis: Analysis, ax: Axes | None) -> Axes:
-    title = f"Working correlation: {analysis.structure_name}"
-    return plots.draw_heat_map(ax, working_matrix(analysis, None, None), title)
+    return plots.draw_heat_map(
+        ax, working_matrix(analysis, None, None), f"Working correlation: {analysis.structure_name}"
+    )
 
 
 def _influence(analysis: Analysis, ax: Axes | None) -> Axes:
     return plots.draw_influence(ax, influence_table(analysis))
+
+
+def _weights(analysis: Analysis, ax: Axes | None) -> Axes:
+    return plots.draw_weights(ax, *weights_by_visit(analysis), title(analysis.source.request.times[-1]))
 
 
 def _forest(analysis: Analysis, ax: Axes | None, exponentiate: bool) -> Axes:
@@ -85,4 +92,5 @@ _PLOTS: dict[str, Callable[[Analysis, Axes | None], Axes]] = {
     "residuals": _residuals,
     "working_correlation": _working_correlation,
     "influence": _influence,
+    "weights": _weights,
 }

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
-from .._errors import QLSError, QLSWarning, caller_namespace, warn, without_numpy_warnings
+from .._errors import QLSWarning, caller_namespace, warn, without_numpy_warnings
 from .._families.family import Family
 from .._inference.criteria import information_criteria
-from .._options import Options
+from .._options.options import Options
 from .._other_tools import advise
 from .._spellings import canonical
-from . import correlations, figures, rows, tables, testing, updating
+from . import correlations, figures, rows, tables, updating
 from .analysis import Analysis
 from .answers import Answers
 from .fitting import analyse
@@ -67,16 +67,6 @@ class Fit(Answers):
         return self._analysis.variances.scale
 
     @property
-    def nobs(self) -> int:
-        """The number of rows used."""
-        return self._analysis.estimate.model.survey.n_rows
-
-    @property
-    def n_clusters(self) -> int:
-        """The number of clusters used."""
-        return self._analysis.estimate.model.survey.n_clusters
-
-    @property
     def converged(self) -> bool:
         """Whether every stage settled."""
         return bool(self._analysis.estimate.converged)
@@ -96,6 +86,11 @@ class Fit(Answers):
         """The fit at the end of stage one. None for `gee`, which has no stages."""
         return None if self._analysis.stages.stage_one is None else Fit(self._analysis.at("stage_one"))
 
+    @cached_property
+    def dropout(self) -> Fit | None:
+        """The logistic model for staying until the next visit, or None for a fit without `dropout`."""
+        return None if self._analysis.staying is None else Fit(self._analysis.staying)
+
     @without_numpy_warnings
     def summary(self, std_err: str | None = None) -> Summary:
         """Return the summary, under another kind of standard error if one is given, without refitting."""
@@ -108,6 +103,10 @@ class Fit(Answers):
     def residuals(self, type: str = "pearson") -> pd.Series:
         """Return "pearson", "response" or "working" residuals, in the data's order and on its index."""
         return rows.residuals(self._analysis, type)
+
+    def weights(self) -> pd.Series:
+        """Return each row's weight: those given, times any for dropout. It is in the data's order and on its index."""
+        return self._analysis.by_row(lambda block: block.total_weights[None], ["weights"])["weights"]
 
     def model_matrix(self, newdata: Any = None) -> pd.DataFrame:
         """Return the design matrix of the rows used, or of `newdata`, in the data's order and on its index."""
@@ -178,29 +177,6 @@ class Fit(Answers):
         return correlations.prentice_bounds(self._analysis)
 
     @without_numpy_warnings
-    def anova(self, other: Fit | None = None, type: int | str = 1) -> pd.DataFrame:
-        """Test the terms by Wald tests, or test this fit against another.
-
-        Parameters
-        ----------
-        other : Fit, optional
-            A fit to the same rows that is nested in this one, or that this one is nested in.
-        type : {1, 2, 3, "I", "II", "III"}
-            1 adds the terms in order and refits each time, as geepack does. 2 tests each term given the others,
-            ignoring those that contain it, and 3 given all others; neither refits.
-
-        Returns
-        -------
-        DataFrame
-            `Df`, `X2` and `P(>|Chi|)`. Under "kc" and "md" there are also `F` and `Den Df`, and the p-value is F's.
-        """
-        if other is None:
-            return testing.anova(self._analysis, type)
-        if not isinstance(other, Fit):
-            raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
-        return testing.nested_anova(self._analysis, other._analysis)
-
-    @without_numpy_warnings
     def qic(self, convention: str = "geepack") -> pd.Series:
         """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC` from the sandwich, by "geepack" or "sas"."""
         fits = self._analysis.variances, self.initial._analysis.variances
@@ -252,9 +228,10 @@ class Fit(Answers):
 
         Parameters
         ----------
-        which : {"residuals", "correlation", "working_correlation", "influence", "forest"}
+        which : {"residuals", "correlation", "working_correlation", "influence", "forest", "weights"}
             Residuals against fitted means; the observed and fitted correlation by lag or by gap in time;
-            a heat map of the working correlation; Cook's distance against leverage; or coefficients with intervals.
+            a heat map of the working correlation; Cook's distance against leverage; coefficients with intervals;
+            or the weights for dropout by visit.
         ax : Axes, optional
             Where to draw.
         by : str, optional

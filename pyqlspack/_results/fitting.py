@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks
+from .._columns.blame import blaming
 from .._columns.frames import is_dask
+from .._data.dropout import DropoutSource
 from .._data.request import read_request
 from .._data.source import MemorySource, Source
 from .._errors import QLSError, count, listing
@@ -18,8 +20,7 @@ from .._estimation.block import Block
 from .._estimation.model import Model, Recipe
 from .._estimation.stages import Stages, fit_stages
 from .._estimation.start import Start, find_start, given_start
-from .._inference.variance import refuse_remote
-from .._options import Options
+from .._options.options import Options
 from .._progress import progress
 from .._types import Array
 from .analysis import Analysis
@@ -28,20 +29,41 @@ from .coefficients import Coefficients
 
 def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
     """`namespace` holds the variables that the formula may name."""
-    refuse_remote(options.std_err, in_memory=not is_dask(options.data))
     source = _open(options, namespace)
+    staying = _fit_staying(source, options, namespace) if isinstance(source, DropoutSource) else None
     with progress(options.method, unit="pass", shown=not source.in_memory) as tick:
         basis, stages = _estimate(source, options, tick)
-    return Analysis(options, source, basis, stages)
+    return Analysis(options, source, basis, stages, staying)
 
 
-def _recipe(options: Options) -> Recipe:
+def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str, Any]) -> Analysis:
+    """Fit the logistic model for staying, and weight the source by it."""
+    frame, response, at_risk = source.risks()
+    formula = f"{response} ~ {source.dropout.formula}"
+    own = Options.read("gee", formula=formula, data=frame, id=options.id, family="binomial", correlation="independence")
+    own = own.changed(std_err="model", subset=at_risk, scale=1, aliased=options.aliased, tol=options.tol)
+    with blaming("the model for staying"):
+        staying = analyse(own, namespace)
+    if (account := staying.source.description.account).incomplete:
+        raise QLSError(
+            f"The model for staying lacks {listing(account.gaps)} in {count(account.incomplete, 'observed row')}. "
+            "Fill those values, or leave them out of dropout=."
+        )
+    columns = staying.by_row(lambda block: block.x, staying.coefficients.names)
+    source.weigh(columns.to_numpy().T, staying.estimate.point.beta)
+    return staying
+
+
+def _recipe(options: Options, source: Source) -> Recipe:
     moments = options.moments if options.method == "gee" else None
-    return Recipe(options.family, options.correlation, moments, options.tol, options.maxiter)
+    weighting = source.weighting if isinstance(source, DropoutSource) else None
+    return Recipe(options.family, options.correlation, moments, options.tol, options.maxiter, weighting)
 
 
 def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
     request = read_request(options, namespace)
+    if options.dropout is not None:
+        return DropoutSource(request, options.data, options.dropout, needs_schedule=options.method == "gee")
     if not is_dask(options.data):
         return MemorySource(request, options.data)
     from .._data.partitioned import PartitionedSource
@@ -56,7 +78,7 @@ def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> t
         coefficients = Coefficients(source.description.design, basis)
         beta = np.linalg.solve(coefficients.to_user, _match_start(options.start, coefficients.names))
         start = given_start(start, blocks, options.family, beta)
-    model = Model(_recipe(options), blocks, source.description.axes, start)
+    model = Model(_recipe(options, source), blocks, source.description.axes, start)
     del blocks
     return basis, fit_stages(model, tick)
 

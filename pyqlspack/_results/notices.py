@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._correlation.protocols.survey import Need
 from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
 from .._estimation.model import Outcome
 from .analysis import Analysis
+from .attrition import doubt_dropout
 
 _FAILURES = {
     Outcome.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
@@ -65,7 +68,22 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(DataWarning(doubt))
     if analysis.violates_prentice:
         notices.append(PrenticeWarning(_describe_prentice(analysis)))
-    return notices
+    return [*notices, *_doubt_staying(analysis), *doubt_dropout(analysis)]
+
+
+def _doubt_staying(analysis: Analysis) -> Iterator[QLSWarning]:
+    if (staying := analysis.staying) is None:
+        return
+    said = {str(notice) for notice in analysis.source.description.notices}
+    yield from (notice for notice in staying.source.description.notices if str(notice) not in said)
+    if staying.estimate.outcome is Outcome.SEPARATED:
+        yield ConvergenceWarning(
+            f"The model for staying has separation through {listing(_moving_terms(staying))}: some rows always stay "
+            "or always leave. Rows that always stay do no harm, but nothing stands in for those that always leave. "
+            "Merge levels or drop those terms from dropout=."
+        )
+    elif not staying.estimate.converged:
+        yield ConvergenceWarning("The model for staying did not converge. See fit.dropout, and simplify it.")
 
 
 def _moving_terms(analysis: Analysis) -> list[str]:

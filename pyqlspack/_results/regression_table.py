@@ -120,6 +120,11 @@ def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[str, s
         "Standard errors": analysis.kind(std_err),
         "Observations": f"{survey.n_rows:,}",
         "Clusters": f"{survey.n_clusters:,}",
+        "Missing data": f"{len(fit._analyses)} imputations"
+        if len(fit._analyses) > 1
+        else "weighted"
+        if analysis.staying
+        else "",
     }
     return {name: text for name, text in facts.items() if text}
 

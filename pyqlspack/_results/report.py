@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from .._correlation.protocols.survey import Need
-from .._display.digits import format_correlations, format_estimates, format_p, format_statistic, stars
+from .._display.digits import format_correlations, format_degrees, format_estimates, format_p, format_statistic, stars
 from .._display.rendering import Section, Table
 from .._errors import QLSWarning, count, listing
 from .._inference.wald import Test
 from .analysis import Analysis
+from .attrition import dropout_lines
 from .testing import overall_test
 
 _KINDS = {
@@ -41,6 +44,7 @@ def write_report(
         list(_scale_lines(analysis, scale)),
         list(_correlation_lines(analysis, correlation)),
         list(_data_lines(analysis, kind)),
+        list(dropout_lines(analysis, kind)),
         [f"Warning: {notice}" for notice in notices],
     ]
     return [section for section in sections if section]
@@ -64,22 +68,26 @@ def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
 
 
 def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> Iterator[str | Table]:
-    p_values = table["Pr(>|W|)"]
-    columns = [
-        table.index,
-        format_estimates(table["Estimate"]),
-        format_estimates(table["Std.err"], most=6),
-        map(format_statistic, table["Wald"]),
-        map(format_p, p_values),
-        map(stars, p_values),
-    ]
+    yield from coefficient_lines(analysis, table)
+    if (overall := overall_test([analysis], kind)) is not None:
+        yield f"Overall Wald test: {describe_test(overall)}"
+
+
+def coefficient_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
+    formats: dict[str, Callable[[Any], Iterable[str]]] = {
+        "Estimate": format_estimates,
+        "Std.err": partial(format_estimates, most=6),
+        "Wald": partial(map, format_statistic),
+        "df": partial(map, format_degrees),
+        "fmi": partial(map, "{:.2f}".format),
+        "Pr(>|W|)": partial(map, format_p),
+    }
+    columns = [table.index, *(formats[name](table[name]) for name in table), map(stars, table["Pr(>|W|)"])]
     aliased = analysis.coefficients.aliased
     yield f"Coefficients ({len(aliased)} dropped as aliased: {listing(aliased, 12)}):" if aliased else "Coefficients:"
     yield Table(["", *table.columns, ""], [list(row) for row in zip(*columns)])
     yield "---"
     yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
-    if (overall := overall_test(analysis, kind)) is not None:
-        yield f"Overall Wald test: {describe_test(overall)}"
 
 
 def describe_test(test: Test) -> str:
@@ -139,7 +147,7 @@ def _layout_lines(analysis: Analysis) -> Iterator[str]:
     if runs := analysis.restarted_ids:
         yield f"Ids recur in separate runs of rows. They are grouped by value; geeglm would count {runs} clusters."
     if options.waves is not None:
-        if options.correlation._need is Need.NOTHING:
+        if options.correlation._need is Need.NOTHING and options.dropout is None:
             yield f"waves has no bearing on the {options.correlation.name} structure."
     elif options.correlation._counts_places and (skipping := survey.count_missing_visits()):
         yield (

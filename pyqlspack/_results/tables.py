@@ -29,8 +29,9 @@ def coefficient_table(quantities: Quantities, names: Sequence[str]) -> pd.DataFr
     estimates, errors, degrees = quantities.values, quantities.errors(), quantities.degrees()
     statistics = (estimates / errors) ** 2
     columns = {"Estimate": estimates, "Std.err": errors, "Wald": statistics}
-    own = {"df": degrees} if quantities.has_own_degrees else {}
-    return pd.DataFrame(columns | own | {"Pr(>|W|)": wald.p_values(statistics, 1, degrees)}, index=names)
+    return pd.DataFrame(
+        columns | quantities.extras() | {"Pr(>|W|)": wald.p_values(statistics, 1, degrees)}, index=names
+    )
 
 
 def interval_table(quantities: Quantities, names: Sequence[str], level: float) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from .._formula.environment import stems
 from .._formula.terms import split_formula
 from .._formula.tree import Name
 from .._formula.updating import update_formula
-from .._options import Options
+from .._options.options import Options
 from .analysis import Analysis
 
 

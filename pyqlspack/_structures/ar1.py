@@ -50,8 +50,8 @@ class _AR1(Serial[Clusters]):
         return rho, gain
 
     def tally(self, layout: Clusters, z: Array) -> Array:
-        before = z[:-1] * layout.linked
-        after = z[1:] * layout.linked
+        roots = layout.linked if layout.weights is None else layout.linked * np.sqrt(layout.weights[1:])
+        before, after = z[:-1] * roots, z[1:] * roots
         pairs = ((before, before), (after, after), (before, after))
         return np.array([np.einsum("i,i->", *pair) for pair in pairs])
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms.binary_limits import common_limits
+from .._correlation.forms.linear import LinearLaw
 from .._correlation.forms.pair_sums import AllPairs
 from .._correlation.forms.spectral import Spectral
 from .._correlation.protocols.law import Law, Spacing
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.survey import Need, Survey
+from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.single_parameter import SingleParameter
 from .._types import Array
 
@@ -65,6 +67,9 @@ class Exchangeable(SingleParameter):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return self._by_place(alpha, time)
 
-    def _bind(self, survey: Survey) -> _Exchangeable:
+    def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
-        return _Exchangeable(self._law, survey)
+        if not survey.is_weighted:
+            return _Exchangeable(self._law, survey)
+        survey.refuse_larger(self.max_cluster_size, self.name)
+        return LinearLaw(self._law, survey)

@@ -45,7 +45,7 @@ class Kronecker(Structure):
     """
 
     name = "kronecker"
-    _matches_times = True
+    _matches_times, _takes_dropout = True, False
 
     def __init__(self, /, **factors: str | Structure) -> None:
         if not factors:

@@ -8,6 +8,7 @@ from .._clusters import Clusters
 from .._correlation.forms import sine_basis
 from .._correlation.forms.banded import bind_bands
 from .._correlation.forms.binary_limits import adjacent_limits
+from .._correlation.forms.linear import LinearLaw
 from .._correlation.forms.pair_sums import Lags
 from .._correlation.forms.spectral import Spectral
 from .._correlation.protocols.law import Law, Spacing
@@ -66,4 +67,7 @@ class Tridiagonal(SingleParameter):
 
     def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
+        if survey.is_weighted:
+            survey.refuse_larger(self.max_cluster_size, self.name)
+            return LinearLaw(self._law, survey)
         return bind_bands(self, ["alpha"], survey) if survey.skips_visits else _Tridiagonal(self._law, survey)

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..._clusters import Clusters
+from ..._clusters import Clusters, scaled
 from ..._errors import QLSError, listing
 from ..._sums import add
 from ..._types import Array
@@ -15,7 +15,7 @@ from ..protocols.parameters import TOUCH
 from ..protocols.survey import Survey
 from ..protocols.working_correlation import Equations, Evidence
 from ..solvers.newton import NewtonSolved
-from .patterns import Batch, find_batches
+from .patterns import Batch, find_batches, find_weighted_batches
 
 
 def is_positive_definite(matrices: Array, floor: float) -> bool:
@@ -41,14 +41,21 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         """How many matrices are held for each pattern."""
         return 1 + len(self.parameters)
 
-    def prepare(self, clusters: Clusters) -> list[Batch]:
+    def batches(self, clusters: Clusters) -> list[Batch]:
+        """Batch the whole clusters, whatever their weights."""
         return list(find_batches(clusters, self.coordinates(clusters), self.depth))
 
+    def prepare(self, clusters: Clusters) -> list[Batch]:
+        if clusters.weights is None:
+            return self.batches(clusters)
+        return list(find_weighted_batches(clusters, self.coordinates(clusters), clusters.weights, self.depth))
+
     def solve(self, theta: Array, layout: list[Batch], values: Array) -> Array:
-        solved = np.empty_like(values)
+        solved = np.zeros_like(values)
         for batch in layout:
             inverses, rows = invert(self.matrices(theta, batch.places)), batch.rows
-            solved[..., rows] = batch.multiply(inverses, values.take(rows, axis=-1))
+            found = batch.multiply(inverses, values.take(rows, axis=-1))
+            solved[..., rows] = found if batch.weights is None else solved[..., rows] + batch.weighted(found)
         return solved
 
     def derivatives(self, theta: Array, places: Array) -> Array:
@@ -129,15 +136,15 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
 
     def equations(self, delta: Array, alpha: Array, layout: list[Batch], z: Array) -> Equations:
         q = len(delta)
-        slopes, bias = np.empty((q, len(z))), np.empty((q, sum(len(batch.members) for batch in layout)))
+        slopes, bias = np.zeros((q, len(z))), np.zeros((q, 1 + max(batch.members.max() for batch in layout)))
         hessian, by_delta, by_alpha = np.zeros((3, q, q))
         for batch in layout:
             places, rows = batch.places, batch.rows
             inverses = invert(self.matrices(delta, places))
             moved = self.times_derivatives(delta, batch, batch.multiply(inverses, z[rows]))
-            slopes[:, rows] = -batch.multiply(inverses, moved)
+            slopes[:, rows] -= batch.weighted(batch.multiply(inverses, moved))
             by_pattern, jacobian = self._batch_bias(delta, alpha, batch, inverses)
-            bias[:, batch.members] = by_pattern[:, batch.which]
+            bias[:, batch.members] += scaled(by_pattern[:, batch.which], batch.weights)
             expected = self.matrices(alpha, places) * batch.counts[:, None, None]
             hessian += self._quadratic(delta, places, inverses, batch.scatter(z[rows]))[2]
             by_delta += self._quadratic(delta, places, inverses, expected)[2]
@@ -146,7 +153,7 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
 
     def _sensitivity(self, clusters: Clusters) -> Array:
         total = np.zeros((len(self.start),) * 2)
-        for batch in self.prepare(clusters):
+        for batch in self.batches(clusters):
             identity = np.broadcast_to(np.eye(batch.size), (len(batch.counts), batch.size, batch.size))
             total += self.cross(self.start, self.start, batch.places, identity, identity)
         return total

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._clusters import MOST_VISITS, Clusters
+from ..._clusters import MOST_VISITS, Clusters, scaled, taken
 from ..._sums import Distinct, Extent
 from ..._types import Array
 from ..protocols.survey import Survey
@@ -58,6 +58,7 @@ class GapTable:
         def by_node(weights: Array) -> Array:
             return np.bincount(layout.nodes, weights, len(self.gaps) + 1)[1:].astype(float, copy=False)
 
+        values = scaled(values, taken(layout.clusters.weights, slice(1, None)))
         totals = by_node(values)
         if layout.offsets is not None:
             tilted = values * layout.offsets

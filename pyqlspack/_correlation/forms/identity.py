@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._clusters import Clusters
+from ..._clusters import Clusters, scaled
 from ..._types import Array
 from ..protocols.working_correlation import Evidence, Root, WorkingCorrelation
 
 
 class Uncorrelated(WorkingCorrelation[Clusters, None]):
+    has_layout = False
+
     def __init__(self) -> None:
         super().__init__(())
 
@@ -23,7 +25,7 @@ class Uncorrelated(WorkingCorrelation[Clusters, None]):
         return np.asarray(first[0] == second[0], dtype=float)
 
     def solve(self, theta: Array, layout: Clusters, values: Array) -> Array:
-        return values
+        return scaled(values, layout.weights)
 
     def stage_one(self, evidence: Evidence[Clusters, None], start: Array | None) -> Root:
         return Root(np.empty(0))

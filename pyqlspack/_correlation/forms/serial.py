@@ -6,7 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..._clusters import Clusters
+from ..._clusters import Clusters, scaled, taken
 from ..._types import Array
 from ..protocols.law import ByDistance
 from ..protocols.working_correlation import Layout
@@ -20,9 +20,14 @@ class Serial(ByDistance[Layout, Array]):
     @abstractmethod
     def clusters(self, layout: Layout) -> Clusters: ...
 
+    def _weighted_links(self, theta: Array, layout: Layout) -> tuple[Array, Array]:
+        """A cluster's first row always has the weight 1."""
+        rho, gain = self.links(theta, layout)
+        return rho, scaled(gain, taken(self.clusters(layout).weights, slice(1, None)))
+
     def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
         # R^-1 = L'L, where L turns each row into its scaled innovation.
-        rho, gain = self.links(theta, layout)
+        rho, gain = self._weighted_links(theta, layout)
         solved = np.empty_like(values)
         later = solved[..., 1:]
         np.multiply(values[..., :-1], rho, out=later)
@@ -33,5 +38,5 @@ class Serial(ByDistance[Layout, Array]):
         return solved
 
     def trace(self, delta: Array, alpha: Array, layout: Layout) -> Array:
-        (rho, gain), (true, _) = self.links(delta, layout), self.links(alpha, layout)
+        (rho, gain), (true, _) = self._weighted_links(delta, layout), self.links(alpha, layout)
         return self.clusters(layout).totals(np.append(1.0, 1 + 2 * rho * (rho - true) * gain))

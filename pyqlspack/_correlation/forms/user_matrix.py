@@ -62,7 +62,7 @@ class UserMatrix(Dense):
         return matrices
 
     def pairs(self, theta: Array, clusters: Clusters, reach: int) -> Iterator[tuple[Array, Array, Array]]:
-        for batch in self.prepare(clusters):
+        for batch in self.batches(clusters):
             first, second = np.triu_indices(batch.size, 1)
             near = second - first <= reach
             first, second = first[near], second[near]
@@ -71,7 +71,7 @@ class UserMatrix(Dense):
 
     def count_improper(self, clusters: Clusters) -> int:
         """Count the batches whose matrices, at the start, lack symmetry or a unit diagonal."""
-        stacks = (self.matrices(self.start, batch.places) for batch in self.prepare(clusters))
+        stacks = (self.matrices(self.start, batch.places) for batch in self.batches(clusters))
         return sum(not (np.allclose(r, r.swapaxes(1, 2)) and np.allclose(r.diagonal(0, 1, 2), 1)) for r in stacks)
 
 
@@ -84,7 +84,7 @@ def bind_user_matrix(structure: Described, survey: Survey) -> UserMatrix:
     working = UserMatrix(structure, parameters, start)
     if survey.sum(working.count_improper):
         raise QLSError(f"{name}.matrix must be finite and symmetric with ones on its diagonal. Check it at `start`.")
-    if survey.sum(lambda clusters: working.count_below(start, 1e-12, working.prepare(clusters))):
+    if survey.sum(lambda clusters: working.count_below(start, 1e-12, working.batches(clusters))):
         ties = f" {survey.describe_ties()}" if survey.ties.rows else ""
         raise QLSError(f"{name}.matrix is not positive definite at `start`. Start nearer to independence.{ties}")
     working.refuse_uninformed(survey, name, "Remove it, or choose a start at which it changes the matrix.")
@@ -110,7 +110,7 @@ def _last_change(working: UserMatrix, place: int, survey: Survey, bound: float, 
 
     def change(values: tuple[float, float], clusters: Clusters) -> Extent:
         thetas = [np.where(np.arange(len(working.start)) == place, value, working.start) for value in values]
-        pairs = ([working.matrices(theta, batch.places) for theta in thetas] for batch in working.prepare(clusters))
+        pairs = ([working.matrices(theta, batch.places) for theta in thetas] for batch in working.batches(clusters))
         return Extent(np.array([np.abs(first - second).max() for first, second in pairs]))
 
     for share in (1e-6, 1e-12, 1e-24, 1e-48, 1e-96) if bound == 0 else (1e-4,) if np.isfinite(bound) else ():

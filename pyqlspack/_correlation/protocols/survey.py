@@ -17,6 +17,8 @@ from ..._types import Array
 
 T = TypeVar("T")
 
+_MOST_WEIGHTED = 60
+
 
 class Need(Enum):
     """How much a structure reads from a column."""
@@ -47,9 +49,13 @@ class Survey:
 
     def __init__(self, blocks: Blocks[Any], axes: tuple[Axis, ...]) -> None:
         self.blocks, self.axes = blocks, axes
-        sizes, self.ties, skips = self.sum(lambda each: (_count_sizes(each), _find_ties(each), _count_skips(each)))
+        sizes, self.ties, skips, weighted = self.sum(
+            lambda each: (_count_sizes(each), _find_ties(each), _count_skips(each), int(each.weights is not None))
+        )
         #: Whether `waves` leaves a gap inside some cluster.
         self.skips_visits = skips > 0
+        #: Whether the rows are weighted for dropout.
+        self.is_weighted = weighted > 0
         self.sizes: dict[int, int] = dict(sorted(sizes.items()))
         self.largest = max(self.sizes)
         self.n_clusters = sum(self.sizes.values())
@@ -101,6 +107,11 @@ class Survey:
             )
 
     def refuse_larger(self, limit: int, structure: str) -> None:
+        if self.is_weighted and self.largest > _MOST_WEIGHTED:
+            raise QLSError(
+                f"With dropout=, the {structure} structure takes up to {_MOST_WEIGHTED} visits, and there are "
+                f"{self.largest:,}. Use ar1 or markov, which have no limit."
+            )
         if self.largest > limit:
             raise QLSError(
                 f"The {structure} structure works with each cluster's whole matrix, up to {limit:,} rows, and the "

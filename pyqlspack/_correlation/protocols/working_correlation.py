@@ -69,6 +69,8 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     precision = 0.0
     #: Whether a correlation is better read against the gap in time than against the lag.
     depends_on_gaps = False
+    #: Whether a block's layout is its own. If not, it works from the clusters, whatever the block was prepared for.
+    has_layout = True
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.parameters = tuple(parameters)

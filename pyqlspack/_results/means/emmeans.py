@@ -14,7 +14,7 @@ from ..._display.digits import format_label
 from ..._errors import QLSError
 from ..._families.links import Identity, Log, Sqrt
 from ..._formula.tree import Call
-from ..._inference.quantities import pooled
+from ..._inference.pooling import pooled
 from ..._spellings import canonical
 from ..._types import Array
 from ..analysis import Analysis

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from ..._families.links import Identity
 from ..._inference.multiplicity import Comparisons, adjust_family
 from ..._inference.quantities import Quantities
 from ..._inference.wald import check_level
-from ..._spellings import canonical
 from ..._types import Array
 from ..tables import limit_names, test_table
 from . import contrasting
@@ -39,21 +38,27 @@ _ADJUSTMENTS = {
 }
 
 
+class Origin(NamedTuple):
+    """What estimates know of their fit: how it reads `std_err`, the doubts that bear on them, and its time."""
+
+    kind: Callable[[str | None], str]
+    doubts: Sequence[str]
+    time: str | None
+
+
 class Estimates(Printable):
     """Labelled functions of the coefficients, with errors, intervals and tests. It prints as a table with notes.
 
     Where a method takes `level` or `std_err`, None means those that the estimates were made with.
     """
 
-    def __init__(self, draft: Draft, level: float, kind: str, doubts: Sequence[str], time: str | None) -> None:
-        """`doubts` are the warnings of the fit that bear on every number, and `time` names its time."""
-        self._draft, self._level, self._kind, self._doubts, self._time = draft, check_level(level), kind, doubts, time
+    def __init__(self, draft: Draft, level: float, std_err: str | None, origin: Origin) -> None:
+        self._level, self._kind, self._origin = check_level(level), origin.kind(std_err), origin
+        self._draft = replace(draft, quantities=draft.quantities.under(self._kind))
         self._known = np.flatnonzero(are_estimable(draft.defects))
 
     def _again(self, draft: Draft, level: float | None, std_err: str | None) -> Estimates:
-        kind = self._kind if std_err is None else canonical("std_err", std_err)
-        draft = replace(draft, quantities=draft.quantities.under(kind))
-        return Estimates(draft, self._level if level is None else level, kind, self._doubts, self._time)
+        return Estimates(draft, self._level if level is None else level, std_err or self._kind, self._origin)
 
     @cached_property
     @without_numpy_warnings
@@ -145,7 +150,7 @@ class Estimates(Printable):
     def test(self, std_err: str | None = None) -> pd.DataFrame:
         """Test that all the estimable rows are 0, or all the ratios 1. The columns are those of `Fit.anova`."""
         quantities = self._again(self._draft, None, std_err)._draft.quantities
-        return test_table([quantities.taken(self._known).test()], ["all rows"])
+        return test_table([quantities.taken(self._known).independent().test()], ["all rows"])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw means with intervals, a line for each group over time; or contrasts as a forest. Return the axes."""
@@ -158,10 +163,10 @@ class Estimates(Printable):
             (name for name in numeric if draft.labels[name].nunique() > 2),
             key=lambda name: -draft.labels[name].nunique(),
         )
-        along = self._time if self._time in draft.labels else (spread or list(draft.labels))[0]
+        along = self._origin.time if self._origin.time in draft.labels else (spread or list(draft.labels))[0]
         lines = self._row_names([name for name in draft.labels if name != along])
         table = self._numbers.assign(x=draft.labels[along], line=lines)
-        return plots.draw_means(ax, table, str(along), title, is_joined=along == self._time or along in spread)
+        return plots.draw_means(ax, table, str(along), title, is_joined=along == self._origin.time or along in spread)
 
     def _row_names(self, columns: Sequence[str] | None = None) -> list[str]:
         labels = self._draft.labels if columns is None else self._draft.labels[list(columns)]
@@ -172,7 +177,7 @@ class Estimates(Printable):
         return [", ".join(each) for each in zip(*parts)] or ["overall"] * len(labels)
 
     def _document(self) -> Sequence[Section]:
-        return [[self._table()], list(self._notes()), [f"Warning: {doubt}" for doubt in self._doubts]]
+        return [[self._table()], list(self._notes()), [f"Warning: {doubt}" for doubt in self._origin.doubts]]
 
     def _table(self) -> Table:
         draft, numbers = self._draft, self._numbers

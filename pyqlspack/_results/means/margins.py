@@ -16,7 +16,8 @@ from ..._data.used_rows import UsedRows
 from ..._errors import QLSError
 from ..._estimation.basis import are_estimable
 from ..._families.family import Family
-from ..._inference.quantities import Delta, pooled
+from ..._inference.pooling import pooled
+from ..._inference.quantities import Delta
 from ..._sums import add
 from ..._types import Array
 from ..analysis import Analysis

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._columns.frames import as_frame, is_dask
-from ._columns.series import library_of, snapshot
-from ._correlation.structure import Structure
-from ._errors import QLSError
-from ._families import as_family, make_family
-from ._families.family import Family
-from ._formula.family_call import read_family_call
-from ._other_tools import advise
-from ._spellings import canonical
-from ._structures import as_moment_structure, as_structure
-from ._types import Array
+from .._columns.frames import as_frame, is_dask
+from .._columns.series import library_of, snapshot
+from .._correlation.structure import Structure
+from .._errors import QLSError
+from .._families import as_family, make_family
+from .._families.family import Family
+from .._formula.family_call import read_family_call
+from .._other_tools import advise
+from .._spellings import canonical
+from .._structures import as_moment_structure, as_structure
+from .._types import Array
+from .dropout import Dropout, as_dropout
 
 Check = Callable[[Any], object]
 
@@ -99,7 +100,35 @@ class Options:
     start: pd.Series | Array | None = _argument(_start, None)
     waves: Any = _argument(snapshot, None)
     aliased: str = _argument(partial(canonical, "aliased"), "refuse")
+    dropout: Dropout | None = _argument(as_dropout, None)
     moments: str = _argument(default="geepack", gee=partial(canonical, "moments"))
+
+    def __post_init__(self) -> None:
+        self.refuse_errors(self.std_err)
+        if self.dropout is not None:
+            self._check_dropout()
+
+    def refuse_errors(self, kind: str) -> None:
+        """Refuse a kind of standard error that the other arguments rule out."""
+        if kind in ("fij", "boot") and is_dask(self.data):
+            raise QLSError(f'std_err="{kind}" refits the model many times, and is not offered on Dask. Use "jack".')
+        if kind in ("model", "fij") and self.dropout is not None:
+            raise QLSError(
+                f'std_err="{kind}" is not offered with dropout=. Use "san.se", which allows for the weights.'
+            )
+
+    def _check_dropout(self) -> None:
+        if is_dask(self.data):
+            raise QLSError("dropout= is not offered on Dask. Compute the frame first, or impute and pool().")
+        if self.time is None and self.waves is None:
+            raise QLSError('dropout= needs the schedule of visits: give time="..." or waves="...".')
+        if not self.correlation._takes_dropout:
+            raise QLSError(
+                f"dropout= is not offered with the {self.correlation.name} structure, whose rows are not one series of "
+                'visits. Use "ar1" or "exchangeable", or impute and pool().'
+            )
+        if self.scale == "min":
+            raise QLSError('scale="min" is not offered with dropout=. Use "pearson".')
 
     @classmethod
     def read(cls, method: str, /, **given: Any) -> Options:
@@ -136,7 +165,7 @@ def _text(value: Any) -> str:
         return repr(value) if '"' in value else f'"{value}"'
     if isinstance(value, list | tuple) and len(value) <= 8 and all(isinstance(each, str) for each in value):
         return f"[{', '.join(map(_text, value))}]"
-    if value is None or isinstance(value, int | float | Family | Structure):
+    if value is None or isinstance(value, int | float | Family | Structure | Dropout):
         return repr(value)
     if library_of(value) == "statsmodels":
         return repr(as_family(value))

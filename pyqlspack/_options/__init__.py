@@ -1,0 +1,1 @@
+"""The arguments of `qls` and `gee`, checked before any work."""
