@@ -59,7 +59,7 @@ def coverage(seed, replicates, setting):
         covers = [fit.converged and low < BETA["arm"] < high for low, high in limits]
         found.append([estimate - alpha, lower < alpha < upper, *covers])
     bias, *shares = np.mean(found, axis=0)
-    return [family, f"{structure.name} {alpha}", clusters, f"{bias:+.3f}", *(f"{100 * each:.1f}" for each in shares)]
+    return [family, f"{structure.name} {alpha}", clusters, f"{bias:+.3f}", *percentages(shares)]
 
 
 def feasibility(seed, replicates, setting):
@@ -69,7 +69,7 @@ def feasibility(seed, replicates, setting):
         fits = (method("y ~ arm + time", data, "id", family, "time", "tridiagonal") for method in (q.gee, q.qls))
         by_moments, by_qls = (fit.at_boundary for fit in fits)
         found.append([by_moments, by_qls, by_moments and not by_qls])
-    return [family, f"{structure.name} {alpha}", clusters, *(f"{100 * each:.1f}" for each in np.mean(found, axis=0))]
+    return [family, f"{structure.name} {alpha}", clusters, *percentages(np.mean(found, axis=0))]
 
 
 def boundary(seed, replicates, setting):
@@ -116,6 +116,43 @@ def dropout(seed, replicates, setting):
     return [family, f"{structure.name} {alpha}", clusters, *cells]
 
 
+def few_clusters(seed, replicates, setting):
+    """Clusters of 5 to 100 rows. A binary cluster's risk comes from the beta law that gives the correlation."""
+    family, (_, alpha), clusters = setting
+    warnings.simplefilter("ignore", q.QLSWarning)
+    rng, found = np.random.default_rng(seed), []
+    for _ in range(replicates):
+        ids, arm = np.repeat(np.arange(clusters), rng.integers(5, 101, clusters)), np.arange(clusters) % 2
+        eta = BETA["(Intercept)"] + BETA["arm"] * arm
+        if family == "gaussian":
+            y = (eta + rng.normal(0, alpha**0.5, clusters))[ids] + rng.normal(0, (1 - alpha) ** 0.5, len(ids))
+        else:
+            y = rng.uniform(size=len(ids)) < rng.beta(*expit([eta, -eta]) * (1 / alpha - 1))[ids]
+        plain = q.qls("y ~ arm", {"id": ids, "arm": arm[ids], "y": y}, "id", family, correlation="exchangeable")
+        debiased = plain.update(debias=True, std_err="cr2")
+        limits = [plain.confint(), plain.confint(std_err="kc"), plain.confint(std_err="cr2"), debiased.confint()]
+        covers = [each.loc["arm"].iloc[0] < BETA["arm"] < each.loc["arm"].iloc[1] for each in limits]
+        estimate, _, lower, upper = debiased.summary().correlation.iloc[0]
+        found.append([plain.alpha.item(), estimate, *covers, lower < alpha < upper])
+    means = np.mean(found, axis=0)
+    return [family, f"exchangeable {alpha}", clusters, *(f"{each:.3f}" for each in means[:2]), *percentages(means[2:])]
+
+
+def debiased_alpha(seed, replicates, setting):
+    family, (structure, alpha), clusters = setting
+    found = []
+    for data in samples(seed, replicates, clusters, family, structure, alpha):
+        fit = q.qls("y ~ arm + time", data, "id", family, "time", structure, "cr2", debias=True)
+        estimate, _, lower, upper = fit.summary().correlation.iloc[0]
+        found.append([estimate - alpha, lower < alpha < upper])
+    bias, share = np.mean(found, axis=0)
+    return [family, f"{structure.name} {alpha}", clusters, f"{bias:+.3f}", *percentages([share])]
+
+
+def percentages(shares):
+    return [f"{100 * each:.1f}" for each in shares]
+
+
 def run(study, settings, replicates, headings):
     with ProcessPoolExecutor() as pool:
         rows = pool.map(study, range(len(settings)), [replicates] * len(settings), settings)
@@ -127,6 +164,11 @@ STUDIES = {
     coverage: (product(FAMILIES, TRUTHS, CLUSTERS), ["Bias of alpha", "alpha", *KINDS]),
     feasibility: (product(STRAINED, CLUSTERS), ["GEE infeasible", "QLS at boundary", "GEE only"]),
     dropout: (product(FAMILIES, TRUTHS[:2], [500]), ["Independence", "qls", "qls, weighted", "gee, weighted"]),
+    few_clusters: (
+        product(FAMILIES, [(q.Exchangeable(), 0.05), (q.Exchangeable(), 0.2)], [10, 20]),
+        ["alpha", "debiased", "san.se", "kc", "cr2", "cr2, debiased", "alpha, debiased"],
+    ),
+    debiased_alpha: (product(FAMILIES, TRUTHS, [15, 50]), ["Bias of alpha", "alpha"]),
     boundary: (product([(8, 0.9), (12, 0.95)], CLUSTERS), ["At the boundary", "time", "arm"]),
 }
 

@@ -18,6 +18,7 @@ from ._structures.fixed import Fixed
 from ._structures.independence import Independence
 from ._structures.kronecker import Kronecker
 from ._structures.markov import Markov
+from ._structures.nested import Nested
 from ._structures.toeplitz import Toeplitz
 from ._structures.tridiagonal import Tridiagonal
 from ._structures.unstructured import Unstructured
@@ -40,6 +41,7 @@ __all__ = [
     "Independence",
     "Kronecker",
     "Markov",
+    "Nested",
     "PrenticeWarning",
     "QLSError",
     "QLSWarning",

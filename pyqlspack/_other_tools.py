@@ -26,6 +26,8 @@ _OURS = {
         "start=": "start_params b bstart etastart mustart",
         'family=, as in binomial(link="log")': "link dist",
         "C(x, contr.sum) in the formula": "contrasts",
+        "qls(), which alone takes it": "debias",
+        "gee(), which alone takes it": "moments",
         'aliased="drop"': "singular_ok singular.ok",
     },
     "attribute": {

@@ -37,6 +37,7 @@ def qls(
     waves: Any = None,
     aliased: str = "refuse",
     dropout: str | Dropout | None = None,
+    debias: bool = False,
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by quasi-least squares.
 
@@ -56,9 +57,9 @@ def qls(
         gives Markov its gaps. Without it, rows keep their order.
     correlation : str or Structure
         "ar1", "exchangeable", "markov", "tridiagonal", "fam", "ex.fam", "unstructured" or "independence", or an
-        object such as `Toeplitz(2)`, `Fixed(matrix)`, `Kronecker(...)` or your own `Structure`.
+        object such as `Toeplitz(2)`, `Fixed(matrix)`, `Nested(...)`, `Kronecker(...)` or your own `Structure`.
     std_err : str
-        "san.se", "jack", "j1s", "fij", "model", "cr1", "kc", "md" or "boot". The fit can give the others later.
+        "san.se", "jack", "j1s", "fij", "model", "cr1", "cr2", "kc", "md" or "boot". The fit can give the others later.
     weights, offset, subset : str or vector, optional
         A column's name, an R expression such as "log(days)" or "age > 40", or a vector matched to the rows by
         position. Weights divide the variance; a weight of 0 drops the row.
@@ -84,6 +85,8 @@ def qls(
     dropout : str or Dropout, optional
         The right side of a logistic model for staying until the next visit, such as "factor(visit) + y + arm". The fit
         is weighted by the inverse probability of being seen. `gee` needs rows of covariates at the missed visits.
+    debias : bool
+        Whether to correct alpha for the shrinking of residuals by the fit, which makes it too low with few clusters.
 
     Returns
     -------
@@ -137,12 +140,13 @@ def gee(
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by moments, as classical GEE does.
 
-    The arguments are those of `qls`, but for these two.
+    The arguments are those of `qls`, but for `debias`, which it lacks, and these two.
 
     Parameters
     ----------
     correlation : str or Structure
-        "independence", "exchangeable", "ar1", "tridiagonal", "unstructured", `Toeplitz(bands)` or `Fixed(matrix)`.
+        "independence", "exchangeable", "ar1", "tridiagonal", "unstructured", `Toeplitz(bands)`, `Nested(...)` or
+        `Fixed(matrix)`.
     moments : {"geepack", "sas", "geeqbox"}
         Whose moment estimate to use. R's gee and statsmodels share SAS's for the exchangeable structure.
 

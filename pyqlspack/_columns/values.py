@@ -197,12 +197,16 @@ def is_complete(value: Value) -> bool:
     return rows.dtype.kind in "iu" or (rows.dtype.kind == "f" and bool(np.isfinite(rows).all()))
 
 
+def has_long_integers(value: Value) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind != "f" and bool((np.abs(numbers(value)) >= EXACT).any())
+
+
 def comparable(left: Value, right: Value) -> tuple[Array, Array]:
     """Return two sides' numbers: as float32 if one is, so that a stored 0.1 equals 0.1, and long integers whole."""
     sides = [np.asarray(side) if isinstance(side, np.ndarray | int) else numbers(side) for side in (left, right)]
     floats = [numbers(side) for side in sides]
     if any(side.dtype == np.float32 for side in sides):
         return floats[0].astype(np.float32), floats[1].astype(np.float32)
-    if any(side.dtype.kind != "f" and (np.abs(own) >= EXACT).any() for side, own in zip(sides, floats)):
+    if any(map(has_long_integers, sides)):
         return sides[0].astype(object), sides[1].astype(object)
     return floats[0], floats[1]

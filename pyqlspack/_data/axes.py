@@ -10,10 +10,10 @@ import numpy as np
 
 from .._clusters import MOST_VISITS
 from .._columns.blame import blaming
-from .._columns.values import Dates, Factor, Value, numbers
+from .._columns.values import Dates, Factor, Value, as_factor, has_long_integers, numbers
 from .._correlation.protocols.survey import Axis, Need
 from .._errors import QLSError, listing
-from .._formula.memory import Memory
+from .._formula.memory import Levels, Memory
 from .._formula.tree import Node
 from .._sums import Distinct, First, merge_near
 from .._types import Array
@@ -23,6 +23,8 @@ from .request import Ordering, title
 def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array] | None:
     """Return the axis and each row's coordinate, or None for labels that the structure has no use for."""
     name, need = title(ordering.node), ordering.need
+    if need is Need.LABELS and memory.total("long", lambda: int(has_long_integers(value))):
+        value = as_factor(value)
     if not isinstance(value, Factor):
         return _read_numbers(ordering, value, rows, memory)
     if need is Need.NOTHING and not value.ranked:
@@ -30,7 +32,11 @@ def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tu
     if (need is Need.ORDER and not value.ranked) or need is Need.DISTANCE:
         example = memory.total("example", lambda: First(value.levels[:3]) if value.levels else None)
         raise QLSError(_describe_labels(name, need, example.value if example else ()))
-    levels = memory.levels(value, limit=None)
+    found = memory.total("levels", lambda: Levels(value, slice(None)))
+    # The order of mere labels changes no result, and many are slow to sort as R does.
+    levels = (
+        sorted(found.unsorted(False)) if need is Need.LABELS and len(found.labels) > 1000 else found.in_order(False)
+    )
     return Axis(name, partial(_level, levels)), value.recode(levels).by_level(np.arange(1.0, len(levels) + 1))
 
 

@@ -40,8 +40,10 @@ def draw_residuals(ax: Axes | None, fitted: Array, residuals: Array) -> Axes:
     return ax
 
 
-def draw_correlogram(ax: Axes | None, table: pd.DataFrame, structure: str, gap_in: str | None) -> Axes:
-    """`table` has `distance`, `observed`, `fitted` and `pairs`. Distances are lags unless `gap_in` names a column."""
+def draw_correlogram(
+    ax: Axes | None, table: pd.DataFrame, structure: str, xlabel: str, ticks: Sequence[str] = ()
+) -> Axes:
+    """`table` has `distance`, `observed`, `fitted` and `pairs`. `ticks` name the distances, if they have names."""
     ax = _axes(ax)
     from matplotlib.ticker import MaxNLocator
 
@@ -49,9 +51,10 @@ def draw_correlogram(ax: Axes | None, table: pd.DataFrame, structure: str, gap_i
     areas = 12 + 90 * table["pairs"] / table["pairs"].max()
     ax.scatter(table["distance"], table["observed"], s=areas, label="observed (larger: more pairs)", zorder=3)
     ax.plot(table["distance"], table["fitted"], ".-", color="C1", label=_text(f"fitted {structure}"))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=gap_in is None, steps=[1, 2, 5, 10]))
-    ax.set_xlabel("Lag (places apart)" if gap_in is None else _text(f"Gap in {gap_in}"))
-    ax.set(ylabel="Correlation of Pearson residuals", title="Observed and fitted correlation")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=(table["distance"] % 1 == 0).all(), steps=[1, 2, 5, 10]))
+    if ticks:
+        ax.set_xticks(table["distance"], [_text(each) for each in ticks])
+    ax.set(xlabel=_text(xlabel), ylabel="Correlation of Pearson residuals", title="Observed and fitted correlation")
     ax.set_ylim(top=max(1.0, *ax.get_ylim()))
     ax.legend()
     return ax

@@ -54,11 +54,11 @@ def changes(point: Point, information: Information, power: float, block: Block) 
     found = []
     for _, left, right, scores in cluster_shares(point, information, block):
         if left.shape[1] < _WIDE * left.shape[2]:
-            found.append(_inflate(left @ right, scores, power))
+            found.append(inflate(left @ right, scores, power))
         else:
             # A cluster's few rows span few directions among many coefficients, and only those matter.
             span, triangle = np.linalg.qr(left)
-            within = _inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power)
+            within = inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power)
             found.append(np.einsum("ijk,ik->ij", span, within))
     return np.concatenate(found) @ information.root.T
 
@@ -68,21 +68,22 @@ def leverages(point: Point, information: Information, block: Block) -> Array:
     return np.concatenate([np.einsum("ijk,ikj->i", each.left, each.right) for each in batches])
 
 
-def _inflate(shares: Array, scores: Array, power: float) -> Array:
+def inflate(shares: Array, vectors: Array, power: float) -> Array:
+    """Return (I - share)^-power times each cluster's vector, or times its matrix of them."""
     norms = np.sqrt(np.einsum("ijk,ijk->i", shares, shares))
     heavy = norms > _SLIGHT
     largest = norms[~heavy].max(initial=1e-300)
-    total, term = scores.copy(), scores
+    total, term = vectors.copy(), vectors
     for order in range(int(np.log(1e-13) / np.log(largest)) if np.isfinite(largest) else 0):
-        term = np.einsum("ijk,ik->ij", shares, term) * ((power + order) / (order + 1))
+        term = _multiply(shares, term) * ((power + order) / (order + 1))
         total += term
     if heavy.any():
-        total[heavy] = _inflate_exactly(np.eye(scores.shape[1]) - shares[heavy], scores[heavy], power)
+        # For a positive definite matrix the SVD is the eigendecomposition, and for power 1 it inverts any matrix.
+        left, values, right = np.linalg.svd(np.eye(shares.shape[1]) - shares[heavy])
+        left /= np.where(values > _SINGULAR, values, np.nan)[:, None] ** power
+        total[heavy] = _multiply(right.swapaxes(1, 2), _multiply(left.swapaxes(1, 2), vectors[heavy]))
     return total
 
 
-def _inflate_exactly(rests: Array, scores: Array, power: float) -> Array:
-    # For a positive definite matrix the SVD is the eigendecomposition, and for power 1 it inverts any matrix.
-    left, values, right = np.linalg.svd(rests)
-    turned = np.einsum("ijk,ij->ik", left, scores) / np.where(values > _SINGULAR, values, np.nan) ** power
-    return np.einsum("ijk,ij->ik", right, turned)
+def _multiply(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("ijk,ik->ij", matrices, vectors) if vectors.ndim == 2 else matrices @ vectors

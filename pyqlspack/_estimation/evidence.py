@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from .._blocks import Blocks
@@ -17,16 +18,32 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Residuals:
+    """`restore` may give other values to stand in for a block's residuals at the point."""
+
     blocks: Blocks[Block]
     point: Point
     tally: Any = None
+    restore: Callable[[Block], Array] | None = None
+
+    @property
+    def z(self) -> Callable[[Block], Array]:
+        return self.restore or partial(_plain_residuals, self.point)
 
     def hold(self, condense: Callable[[Any, Array], T]) -> Blocks[T]:
-        point = self.point
-        return self.blocks.map(lambda block: condense(block.layout, point.residuals(block)[0]))
+        z = self.z
+        return self.blocks.map(lambda block: condense(block.layout, z(block)))
 
     def sum(self, function: Callable[[Any], T]) -> T:
         return self.blocks.sum(lambda block: function(block.layout))
+
+    def tallied(self, rule: CorrelationRule) -> Residuals:
+        """Take a pass that serves the correlation alone."""
+        z = self.z
+        return replace(self, tally=self.blocks.sum(lambda block: rule.tally(block, z(block))))
+
+
+def _plain_residuals(point: Point, block: Block) -> Array:
+    return point.residuals(block)[0]
 
 
 class CorrelationRule(Protocol):
@@ -36,8 +53,3 @@ class CorrelationRule(Protocol):
         """Return the small sums that `estimate` needs of a block."""
 
     def estimate(self, residuals: Residuals, last: Array | None) -> Root: ...
-
-
-def tally_residuals(blocks: Blocks[Block], point: Point, rule: CorrelationRule) -> Residuals:
-    """Take a pass that serves the correlation alone."""
-    return Residuals(blocks, point, blocks.sum(lambda block: rule.tally(block, point.residuals(block)[0])))

@@ -32,6 +32,7 @@ class Recipe:
     tol: float
     maxiter: int
     weighting: Weighting | None = None
+    debias: bool = False
 
     @property
     def is_linear(self) -> bool:
@@ -104,21 +105,25 @@ class Estimate:
 
     @cached_property
     def totals(self) -> Totals:
-        """H, the sums of U_i and of U_i U_i', and the sum of z^2.
-
-        Under dropout, U_i is replaced in the third by its residual from a regression on the cluster's logistic score.
-        """
-        matrix, score, products, pearson = self.model.blocks.sum(partial(_totals, self.point))
-        p = len(score)
-        meat, mixed = products[:p, :p], products[:p, p:]
-        if mixed.size and np.isfinite(products).all():
-            meat = meat - mixed @ np.linalg.pinv(products[p:, p:], 1e-12, hermitian=True) @ mixed.T
-        return Totals(Information(np.nan_to_num(matrix), self.model.start.information), score, meat, pearson)
+        return sum_totals(self.model.blocks, self.point, self.model.start.information)
 
     @cached_property
     def is_nearly_singular(self) -> bool:
         residuals = Residuals(self.model.blocks, self.point)
         return bool(len(self.point.theta)) and not self.point.correlation.clears(residuals, self.point.theta, 0.01)
+
+
+def sum_totals(blocks: Blocks[Block], point: Point, reference: Information | None) -> Totals:
+    """Return H, the sums of U_i and of U_i U_i', and the sum of z^2.
+
+    Under dropout, U_i is replaced in the third by its residual from a regression on the cluster's logistic score.
+    """
+    matrix, score, products, pearson = blocks.sum(partial(_totals, point))
+    p = len(score)
+    meat, mixed = products[:p, :p], products[:p, p:]
+    if mixed.size and np.isfinite(products).all():
+        meat = meat - mixed @ np.linalg.pinv(products[p:, p:], 1e-12, hermitian=True) @ mixed.T
+    return Totals(Information(np.nan_to_num(matrix), reference), score, meat, pearson)
 
 
 def _totals(point: Point, block: Block) -> tuple[Array, Array, Array, float]:

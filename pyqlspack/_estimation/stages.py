@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._blocks import Blocks, LocalBlocks
 from .._correlation.forms.identity import Uncorrelated
@@ -16,7 +19,9 @@ from .._families.family import Family
 from .._families.standard import binomial
 from .._types import Array
 from .block import Block
-from .evidence import CorrelationRule, Residuals, tally_residuals
+from .deletion import changes
+from .evidence import CorrelationRule, Residuals
+from .information import Information
 from .model import Estimate, Model, Outcome, Recipe
 from .moments import MomentRule
 from .point import Point
@@ -28,6 +33,8 @@ class Stages(NamedTuple):
     initial: Estimate
     stage_one: Estimate | None
     final: Estimate
+    #: Under `debias`, the residuals on which stage one was run again, at the theta that it then gave.
+    debiased: Residuals | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,10 @@ def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stage
         final = initial if isinstance(correlation, Uncorrelated) else _continue(initial, point, None, tick)
         return Stages(initial, final if is_qls else None, final)
     first = _alternate(initial, rule, tick)
-    return Stages(initial, first, _stage_two(first, tick)) if is_qls else Stages(initial, None, first)
+    if not is_qls:
+        return Stages(initial, None, first)
+    stages = Stages(initial, first, _stage_two(first, first.point, tick))
+    return _debias(stages, first.point.theta, rule, tick) if model.recipe.debias and stages.final.converged else stages
 
 
 def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], object]) -> Estimate:
@@ -63,7 +73,7 @@ def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], obje
         )
     model = initial.model
     point = replace(initial.point, correlation=model.correlation)
-    root = rule.estimate(tally_residuals(model.blocks, point, rule), None)
+    root = rule.estimate(Residuals(model.blocks, point).tallied(rule), None)
     found = _continue(initial, point.at(point.beta, root.theta), rule, tick)
     # A minimum that the first residuals hid may show now that beta has moved.
     if found.converged and (
@@ -74,11 +84,33 @@ def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], obje
     return replace(found, at_boundary=found.at_boundary or not is_feasible)
 
 
-def _stage_two(first: Estimate, tick: Callable[[], object]) -> Estimate:
-    root = first.model.correlation.stage_two(Residuals(first.model.blocks, first.point), first.point.theta)
-    final = _continue(first, first.point.at(first.point.beta, root.theta), None, tick)
+def _stage_two(earlier: Estimate, first: Point, tick: Callable[[], object]) -> Estimate:
+    """Correct stage one's theta, and solve for beta there."""
+    root = first.correlation.stage_two(Residuals(earlier.model.blocks, first), first.theta)
+    final = _continue(earlier, first.at(first.beta, root.theta), None, tick)
     outcome = Outcome.NO_CORRELATION if final.converged and not root.converged else final.outcome
     return replace(final, outcome=outcome, at_boundary=root.at_boundary, rejected=root.rejected)
+
+
+def _debias(stages: Stages, delta: Array, rule: CorrelationRule, tick: Callable[[], object]) -> Stages:
+    """Run both stages again, with beta held, on residuals that get back what the fit took from them."""
+    fit, blocks = stages.final, stages.final.model.blocks
+    restore = partial(_restored_residuals, fit.point, fit.totals.information)
+    root = rule.estimate(Residuals(blocks, fit.point, restore=restore).tallied(rule), delta)
+    first = fit.point.at(fit.point.beta, root.theta)
+    earlier = fit if root.converged else replace(fit, outcome=Outcome.NO_CORRELATION)
+    return stages._replace(final=_stage_two(earlier, first, tick), debiased=Residuals(blocks, first, restore=restore))
+
+
+def _restored_residuals(point: Point, information: Information, block: Block) -> Array:
+    """Return z + D (H - H_i)^-1 U_i / 2."""
+    (z, derivatives), change = point.residuals(block), changes(point, information, 1, block)
+    if len(decisive := np.flatnonzero(np.isnan(change[:, 0]))):
+        raise QLSError(
+            f"debias=True leaves out each cluster, but cluster {block.clusters.ids[decisive[0]]} alone decides a "
+            "coefficient. Merge the level that only this cluster has, or leave out debias."
+        )
+    return z + np.einsum("p...j,pj->...j", derivatives.dense(), block.clusters.spread(change.T)) / 2
 
 
 class _NoStructure(Structure):

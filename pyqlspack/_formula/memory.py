@@ -58,11 +58,9 @@ class Memory:
             raise QLSError(f"it needs the whole column at once, which a Dask frame cannot give exactly. {mend}")
         return self.total(name, compute)
 
-    def levels(
-        self, factor: Factor, rows: Any = slice(None), keep_unused: bool = False, limit: int | None = MOST_LEVELS
-    ) -> list[str]:
+    def levels(self, factor: Factor, rows: Any = slice(None), keep_unused: bool = False) -> list[str]:
         """Recall or learn a factor's levels, in R's order."""
-        return self.total("levels", lambda: Levels(factor, rows)).in_order(keep_unused, limit)
+        return self.total("levels", lambda: Levels(factor, rows)).in_order(keep_unused)
 
 
 class Levels:
@@ -82,9 +80,9 @@ class Levels:
     def unsorted(self, keep_unused: bool) -> list[str]:
         return list(self.labels if keep_unused else compress(self.labels, self.used.tolist()))
 
-    def in_order(self, keep_unused: bool, limit: int | None = MOST_LEVELS) -> list[str]:
+    def in_order(self, keep_unused: bool) -> list[str]:
         levels = self.unsorted(keep_unused)
-        if limit is not None and len(levels) > limit:
+        if len(levels) > MOST_LEVELS:
             raise QLSError(
                 f"{len(levels):,} distinct values, such as {listing(levels[:3])}, are too many for a factor. "
                 "Convert them to numbers or dates, or merge them; clusters belong in id=."

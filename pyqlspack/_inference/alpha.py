@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from .._clusters import scaled
 from .._estimation.block import Block
-from .._estimation.evidence import tally_residuals
+from .._estimation.evidence import Residuals
 from .._estimation.model import Estimate
 from .._estimation.moments import MomentRule
 from .._estimation.point import Equation, Point
 from .._types import Array
 
 
-def stage_variances(stage_one: Estimate, theta: Array) -> tuple[Array, Array]:
+def stage_variances(stage_one: Residuals, theta: Array) -> tuple[Array, Array]:
     """Return the variances of the stage-one and stage-two parameters, from the equations of (beta, delta, alpha)."""
-    variances = _sandwich(*stage_one.model.blocks.sum(partial(_qls_equations, stage_one.point, theta)))
+    variances = _sandwich(*stage_one.blocks.sum(partial(_qls_equations, stage_one.point, stage_one.z, theta)))
     return variances[-2 * len(theta) : -len(theta)], variances[-len(theta) :]
 
 
-def _qls_equations(point: Point, theta: Array, block: Block) -> tuple[Array, Array]:
-    equation, (z, z_slopes) = Equation(point, block), point.residual_slopes(block)
+def _qls_equations(
+    point: Point, residuals: Callable[[Block], Array], theta: Array, block: Block
+) -> tuple[Array, Array]:
+    equation, z, z_slopes = Equation(point, block), residuals(block), point.residual_slopes(block)[1]
     parts = point.correlation.equations(point.theta, theta, block.layout, z)
     p, q = len(point.beta), len(theta)
     jacobian = np.block(
@@ -41,7 +44,7 @@ def moment_variances(estimate: Estimate) -> Array:
     model, point, rule = estimate.model, estimate.point, MomentRule(estimate.model)
     phi, q = estimate.totals.pearson / rule.total_weight, len(point.theta)
     jacobian, meat = model.blocks.sum(partial(_moment_equations, point, rule, phi))
-    means = rule.means(tally_residuals(model.blocks, point, rule).tally)
+    means = rule.means(Residuals(model.blocks, point).tallied(rule).tally)
     jacobian[-q:, -q:] = -rule.classes.information(point.theta, means, rule.counts)
     return _sandwich(jacobian, meat)[-q:]
 

@@ -46,6 +46,20 @@ def correlogram(estimate: Estimate, axis: int | None) -> Correlogram:
     return Correlogram(distance / pairs, products / np.sqrt(first * second), fitted / pairs, pairs)
 
 
+def by_level(estimate: Estimate) -> Correlogram:
+    """Average over the pairs of each parameter's class. The distance is the class's place."""
+    point, classes = estimate.point, estimate.point.correlation.pair_classes(adjacent_only=False)
+
+    def sums(block: Block) -> Array:
+        clusters, series = block.clusters, np.atleast_2d(point.residuals(block)[0])
+        partners = classes.partners(clusters, np.ones(clusters.n_rows), np.eye(len(point.theta)))
+        products = sum(classes.products(clusters, z) for z in series)
+        return np.array([products, partners @ np.square(series).sum(axis=0) / 2, partners.sum(axis=1) / 2])
+
+    products, squares, pairs = estimate.model.blocks.sum(sums)
+    return Correlogram(np.arange(len(pairs)), products / squares, point.theta, pairs)
+
+
 def _pairs(point: Point, axis: int | None, block: Block) -> Iterator[tuple[Array, Array, Array, Array]]:
     coordinates = block.clusters.coordinates
     for first, second, values in point.correlation.pairs(point.theta, block.clusters, _MOST_LAGS):

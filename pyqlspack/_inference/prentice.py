@@ -20,6 +20,7 @@ from .._sums import Extent
 from .._types import Array
 
 _SLACK = 1e-12
+_MOST_LISTED = 1000
 
 
 class Violations(NamedTuple):
@@ -37,11 +38,17 @@ def _logits(point: Point, block: Block) -> Array:
     return Logit().link(point.means(block))
 
 
-def _violations(point: Point, block: Block) -> Iterator[Violations]:
+def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator[Violations]:
     if isinstance(point.correlation, Uncorrelated):
         return  # No bound excludes 0.
     logits, clusters = _logits(point, block), block.clusters
-    for first, second, values in point.correlation.pairs(point.theta, clusters, sys.maxsize):
+    correlation, theta = point.correlation, point.theta
+    pairs = (
+        correlation.pairs(theta, clusters, sys.maxsize)
+        if wants_all
+        else correlation.deciding_pairs(theta, clusters, logits)
+    )
+    for first, second, values in pairs:
         lower, upper = pair_limits(logits[first], logits[second])
         out = ~((lower - _SLACK <= values) & (values <= upper + _SLACK))
         ids = clusters.ids[clusters.owners(first[out])]
@@ -54,8 +61,9 @@ def count_violations(estimate: Estimate, theta: Array | None = None) -> int:
 
 
 def list_violations(estimate: Estimate) -> Violations:
-    point = estimate.point
-    found = estimate.model.blocks.sum(lambda block: list(_violations(point, block)))
+    """List them all, or in very large clusters only those that decide."""
+    point, wants_all = estimate.point, estimate.model.survey.largest <= _MOST_LISTED
+    found = estimate.model.blocks.sum(lambda block: list(_violations(point, block, wants_all)))
     nothing = Violations(*np.empty((3, 0), dtype=int), *np.empty((3, 0)))
     return Violations(*map(np.concatenate, zip(*(found or [nothing]))))
 

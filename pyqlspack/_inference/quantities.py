@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,14 @@ class Delta(Quantities):
         return standard_errors(self.gradient, self.fit.of_beta(self.kind))
 
     def degrees(self) -> Array:
+        return self._degrees
+
+    @cached_property
+    def _degrees(self) -> Array:
         return self.fit.row_degrees(self.kind, self.gradient)
+
+    def extras(self) -> dict[str, Array]:
+        return {"df": self.degrees()} if np.isnan(self.fit.degrees(self.kind)) else {}
 
     def test(self) -> Test:
         return self.fit.test(self.kind, self.gradient, self.values)

@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
 from .._estimation.block import Block
 from .._estimation.deletion import changes
+from .._estimation.evidence import Residuals
 from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Point
@@ -20,11 +21,12 @@ from .._types import Array
 from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
 from .iterated import iterated_changes
+from .satterthwaite import joint_degrees, single_degrees
 from .scale import estimate_scale, linearised_spread, refitted_spread, total_count
 from .wald import Test, statistic
 
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
-_POWERS = {"kc": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
+_POWERS = {"kc": 0.5, "cr2": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
 _JACKKNIVES = ("jack", "j1s", "fij")
 # A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
 _FEW_DRAWS = 0.02
@@ -53,19 +55,32 @@ class Variances:
         return estimate_scale(self.settings.scale, self.estimate)
 
     def degrees(self, kind: str) -> float:
-        """Return the degrees of freedom of tests and intervals: infinite for normal and chi-squared ones."""
-        if kind not in ("kc", "md"):
-            return np.inf
-        return self._spare_clusters(kind, 0)
+        """Return the degrees of freedom that all tests share: infinite for normal ones, and NaN if each has its own."""
+        if kind == "cr2":
+            return np.nan
+        return self._spare_clusters(kind, 0) if kind in ("kc", "md") else np.inf
 
     def row_degrees(self, kind: str, rows: Array) -> Array:
         """Return the degrees of freedom of each row's combination of the coefficients."""
-        return np.full(len(rows), self.degrees(kind))
+        self.of_beta(kind)
+        return single_degrees(self.estimate, rows) if kind == "cr2" else np.full(len(rows), self.degrees(kind))
 
     def test(self, kind: str, rows: Array, distances: Array | None = None) -> Test:
         """Test that independent combinations of the coefficients, or those at `distances` from their nulls, are 0."""
         distances = rows @ self.estimate.point.beta if distances is None else distances
-        return Test(len(rows), statistic(rows, distances, self.of_beta(kind)), self.degrees(kind))
+        q, value = len(rows), statistic(rows, distances, self.of_beta(kind))
+        if kind != "cr2" or not q:
+            return Test(q, value, self.degrees(kind))
+        eta = joint_degrees(self.estimate, rows)
+        return Test(q, value, eta - q + 1, (eta - q + 1) / eta) if eta > q - 1 else Test(q, value, np.nan, np.nan)
+
+    def theta_spread(self, kind: str) -> tuple[Array, float]:
+        """Return the variances of theta, and the degrees of freedom of its intervals."""
+        if kind != "cr2":
+            return self.of_theta, self.degrees(kind)
+        # Theta's terms are squares. Their long tails make its variance about half as steady as that of a mean.
+        clusters = self.estimate.model.survey.n_clusters
+        return self.of_theta * clusters / (clusters - 1), (clusters - 1) / 2
 
     def _spare_clusters(self, kind: str, nuisance: int) -> int:
         clusters, p = self.estimate.model.survey.n_clusters, len(self.estimate.point.beta)
@@ -100,8 +115,8 @@ class Variances:
             return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
         if kind not in _POWERS:
             return information.inverse @ estimate.totals.meat @ information.inverse
-        if kind == "kc" and information.signs.min() < 0:
-            raise QLSError('std_err="kc" needs a positive definite working correlation. Use qls(), or "md".')
+        if _POWERS[kind] < 1 and information.signs.min() < 0:
+            raise QLSError(f'std_err="{kind}" needs a positive definite working correlation. Use qls(), or "md".')
         if kind == "fij":
             self.of_beta("jack")  # Refuses the clusters that cannot be left out.
             return np.sum([change.T @ change for change in self.iterated], axis=0)
@@ -169,7 +184,9 @@ class Variances:
             return np.full(len(estimate.point.theta), np.nan)
         if stages.stage_one is None:
             return moment_variances(estimate)
-        return stage_variances(stages.stage_one, estimate.point.theta)[self._stage == "final"]
+        is_final = self._stage == "final"
+        residuals = (is_final and stages.debiased) or Residuals(estimate.model.blocks, stages.stage_one.point)
+        return stage_variances(residuals, estimate.point.theta)[is_final]
 
 
 def _outer_changes(

@@ -51,6 +51,12 @@ def _seed(given: object) -> int | None:
     return None if given is None else _number("seed", Integral, -1, given)
 
 
+def _flag(name: str, given: object) -> bool:
+    if not isinstance(given, bool | np.bool_):
+        raise QLSError(f"{name} must be True or False, not {given!r}.")
+    return bool(given)
+
+
 def _start(given: Any) -> pd.Series | Array | None:
     if given is None:
         return None
@@ -101,6 +107,7 @@ class Options:
     waves: Any = _argument(snapshot, None)
     aliased: str = _argument(partial(canonical, "aliased"), "refuse")
     dropout: Dropout | None = _argument(as_dropout, None)
+    debias: bool = _argument(default=False, qls=partial(_flag, "debias"))
     moments: str = _argument(default="geepack", gee=partial(canonical, "moments"))
 
     def __post_init__(self) -> None:

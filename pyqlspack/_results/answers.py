@@ -90,6 +90,7 @@ class Answers:
         """Return broom's table: `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
 
         With `exponentiate`, estimates and limits are odds or rate ratios; `std.error` stays on the link scale.
+        `statistic` is the square of the estimate over its error. Under "cr2" there is also `df`.
         """
         return tidy_table(self._coefficients(std_err), self._names, exponentiate, level)
 
@@ -125,8 +126,8 @@ class Answers:
         return wald_test(self._combinations(rows, std_err, -values), name, level)
 
     @without_numpy_warnings
-    def anova(self, other: Answers | None = None, type: int | str = 1) -> pd.DataFrame:
-        """Test the terms by Wald tests, or test this fit against another.
+    def anova(self, other: Answers | None = None, type: int | str = 1, test: str = "wald") -> pd.DataFrame:
+        """Test the terms, or test this fit against another.
 
         Parameters
         ----------
@@ -134,7 +135,10 @@ class Answers:
             A fit to the same rows that is nested in this one, or that this one is nested in.
         type : {1, 2, 3, "I", "II", "III"}
             1 adds the terms in order and refits each time, as geepack does. 2 tests each term given the others,
-            ignoring those that contain it, and 3 given all others; neither refits.
+            ignoring those that contain it, and 3 given all others.
+        test : {"wald", "score"}
+            The score test refits without each term, and is on chi-squared whatever the `std_err`. SAS prints it for
+            Type 3.
 
         Returns
         -------
@@ -143,10 +147,10 @@ class Answers:
             the p-value is F's.
         """
         if other is None:
-            return anova(self._analyses, type)
+            return anova(self._analyses, type, test)
         if not isinstance(other, Answers) or len(other._analyses) != len(self._analyses):
             raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
-        return nested_anova(self._analyses, other._analyses)
+        return nested_anova(self._analyses, other._analyses, test)
 
     @without_numpy_warnings
     def contrast(

@@ -11,7 +11,7 @@ import pandas as pd
 from .._data.request import title
 from .._display import plots
 from .._errors import DataWarning, QLSError, listing, warn
-from .._inference.correlogram import correlogram
+from .._inference.correlogram import by_level, correlogram
 from .._spellings import canonical
 from .analysis import Analysis
 from .attrition import weights_by_visit
@@ -55,10 +55,17 @@ def _choose_axis(analysis: Analysis, by: str | None) -> int | None:
 
 
 def _correlation(analysis: Analysis, ax: Axes | None, by: str | None) -> Axes:
+    estimate = analysis.estimate
+    if estimate.point.correlation.has_levels and by is None:
+        table = pd.DataFrame(by_level(estimate)._asdict())
+        return plots.draw_correlogram(
+            ax, table, analysis.structure_name, "Innermost level shared", list(analysis.alpha.index)
+        )
     axis = _choose_axis(analysis, by)
-    table = pd.DataFrame(correlogram(analysis.estimate, axis)._asdict())
-    gap_in = None if axis is None else analysis.estimate.model.survey.axes[axis].name
-    return plots.draw_correlogram(ax, table, analysis.structure_name, gap_in)
+    xlabel = "Lag (places apart)" if axis is None else f"Gap in {estimate.model.survey.axes[axis].name}"
+    return plots.draw_correlogram(
+        ax, pd.DataFrame(correlogram(estimate, axis)._asdict()), analysis.structure_name, xlabel
+    )
 
 
 def _working_correlation(analysis: Analysis, ax: Axes | None) -> Axes:

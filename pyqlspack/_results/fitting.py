@@ -57,7 +57,7 @@ def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str
 def _recipe(options: Options, source: Source) -> Recipe:
     moments = options.moments if options.method == "gee" else None
     weighting = source.weighting if isinstance(source, DropoutSource) else None
-    return Recipe(options.family, options.correlation, moments, options.tol, options.maxiter, weighting)
+    return Recipe(options.family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
 
 
 def _open(options: Options, namespace: Mapping[str, Any]) -> Source:

@@ -40,7 +40,7 @@ _FAILURES = {
 def find_notices(analysis: Analysis) -> list[QLSWarning]:
     estimate, survey = analysis.estimate, analysis.estimate.model.survey
     notices: list[QLSWarning] = list(analysis.source.description.notices)
-    if survey.ties.rows and analysis.restarted_ids:
+    if survey.ties.rows and analysis.restarted_ids and not estimate.model.correlation.has_levels:
         notices.append(
             DataWarning(
                 f"{survey.describe_ties()} The ids also recur in separate runs of rows. If they restart in each "
@@ -125,7 +125,7 @@ def _describe_boundary(analysis: Analysis) -> str:
             "correlation is not positive definite. qls() gives a feasible estimate."
         )
     advice = f"The {structure} structure probably does not suit the data: compare() it with others."
-    first, rejected = analysis.stages.stage_one, analysis.estimate.rejected
+    first, rejected = analysis.stages.debiased or analysis.stages.stage_one, analysis.estimate.rejected
     assert first is not None
     is_shrunk = bool((np.abs(point.theta) < np.abs(first.point.theta)).all())
     source = "stage one's estimate" + ", shrunk towards independence" * is_shrunk

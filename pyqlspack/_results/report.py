@@ -25,12 +25,14 @@ _KINDS = {
     "fij": "fully iterated jackknife",
     "model": "model-based",
     "cr1": "sandwich times m / (m - 1)",
+    "cr2": "Bell-McCaffrey, with Satterthwaite's df",
     "kc": "Kauermann-Carroll",
     "md": "Mancl-DeRouen",
     "boot": "cluster bootstrap",
 }
 _STAGES = {"initial": "The initial fit, under independence.", "stage_one": "Stage one of QLS: alpha is still biased."}
 _FEW_CLUSTERS = 30
+_MOST_WORK = 2e10
 
 
 def write_report(
@@ -69,7 +71,9 @@ def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
 
 def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> Iterator[str | Table]:
     yield from coefficient_lines(analysis, table)
-    if (overall := overall_test([analysis], kind)) is not None:
+    if kind == "cr2" and analysis.estimate.model.survey.n_clusters * len(table) ** 4 > _MOST_WORK:
+        yield "Overall Wald test: left out, as its degrees of freedom are slow to find. See wald_test()."
+    elif (overall := overall_test([analysis], kind)) is not None:
         yield f"Overall Wald test: {describe_test(overall)}"
 
 
@@ -91,8 +95,10 @@ def coefficient_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str |
 
 
 def describe_test(test: Test) -> str:
-    if math.isnan(test.p_value):
+    if math.isnan(test.statistic):
         return "none, as the variance matrix is singular"
+    if math.isnan(test.degrees):
+        return "none, as the clusters are too few for it"
     result = f"X2 = {test.statistic:.3f} on {test.df} df"
     if math.isfinite(test.degrees):
         result = f"F = {test.f:.3f} on {test.df} and {round(test.degrees, 1)} df"
@@ -112,7 +118,8 @@ def _correlation_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str 
     yield f"Correlation: Structure = {analysis.structure_name}"
     if len(table):
         columns = [format_correlations(table[name], table["Estimate"]) for name in table]
-        yield "Estimated Correlation Parameters:"
+        is_debiased = analysis.stages.debiased is not None and analysis.stage == "final"
+        yield f"Estimated Correlation Parameters{' (debiased)' * is_debiased}:"
         yield Table(["", *table.columns], [list(row) for row in zip(table.index, *columns)])
         if remark := estimate.point.correlation.remark(estimate.point.theta):
             yield f"Here {remark}."
@@ -137,8 +144,8 @@ def _data_lines(analysis: Analysis, kind: str) -> Iterator[str]:
     yield from analysis.source.description.notes
     yield from _layout_lines(analysis)
     yield f"{'Converged' if estimate.converged else 'Did NOT converge'} in {count(estimate.iterations, 'iteration')}."
-    if survey.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md"):
-        yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md".'
+    if survey.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md", "cr2"):
+        yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md", or best, "cr2".'
 
 
 def _layout_lines(analysis: Analysis) -> Iterator[str]:
@@ -146,6 +153,10 @@ def _layout_lines(analysis: Analysis) -> Iterator[str]:
     options, survey = analysis.options, analysis.estimate.model.survey
     if runs := analysis.restarted_ids:
         yield f"Ids recur in separate runs of rows. They are grouped by value; geeglm would count {runs} clusters."
+    if options.time is not None and options.correlation._columns():
+        yield f"time has no bearing on the {options.correlation.name} structure, except through its missing values."
+    if options.debias and not len(analysis.estimate.model.correlation.parameters):
+        yield f"debias has no bearing on the {options.correlation.name} structure, which has no alpha."
     if options.waves is not None:
         if options.correlation._need is Need.NOTHING and options.dropout is None:
             yield f"waves has no bearing on the {options.correlation.name} structure."

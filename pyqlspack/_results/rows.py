@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._columns.frames import as_frame, is_dask
 from .._data.new_rows import Built, NewRows
-from .._errors import DataWarning, count, warn
+from .._errors import DataWarning, QLSError, count, warn
 from .._estimation.basis import are_estimable
 from .._estimation.block import Block
 from .._families.links import Identity, Link
@@ -102,7 +102,7 @@ def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, 
         point.family.link if canonical("prediction type", scale) == "response" else Identity(),
         variances.of_beta(kind) if with_limits or se_fit else None,
         with_errors=bool(se_fit),
-        critical=_critical_values(analysis, level) if with_limits else None,
+        critical=_critical_values(analysis, newdata, level) if with_limits else None,
     )
     if newdata is None:
         table = analysis.by_row(predictor.of_block, predictor.names)
@@ -111,6 +111,13 @@ def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, 
     return table if len(predictor.names) > 1 else table["fit"]
 
 
-def _critical_values(analysis: Analysis, level: float) -> Callable[[Array], Array]:
-    common = wald.critical_value(level, analysis.variances.degrees(analysis.std_err))
-    return lambda rows: common
+def _critical_values(analysis: Analysis, newdata: Any, level: float) -> Callable[[Array], Array]:
+    variances, kind = analysis.variances, analysis.std_err
+    common = wald.critical_value(level, variances.degrees(kind))
+    if not np.isnan(common):
+        return lambda rows: common
+    if is_dask(analysis.options.data if newdata is None else newdata):
+        raise QLSError(
+            "Under \"cr2\" each row's interval needs the whole fit, which Dask's rows lack. Give newdata in memory."
+        )
+    return lambda rows: wald.critical_value(level, variances.row_degrees(kind, rows))

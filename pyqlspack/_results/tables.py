@@ -52,8 +52,9 @@ def correlation_table(analysis: Analysis, kind: str) -> pd.DataFrame:
         draws = variances.draws.alpha
         rows = np.column_stack([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
     elif len(alpha):
-        critical = wald.critical_value(0.95, variances.degrees(kind))
-        for row, parameter, theta, variance in zip(rows, point.correlation.parameters, point.theta, variances.of_theta):
+        spreads, degrees = variances.theta_spread(kind)
+        critical = wald.critical_value(0.95, degrees)
+        for row, parameter, theta, variance in zip(rows, point.correlation.parameters, point.theta, spreads):
             if variance >= 0:
                 error = np.sqrt(variance)
                 row[:] = error * abs(parameter.report_slope(theta)), *parameter.interval(theta, critical * error)

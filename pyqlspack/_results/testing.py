@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
+from .._estimation.model import sum_totals
 from .._estimation.stages import refit
 from .._inference.pooling import pooled
 from .._inference.quantities import Delta, Quantities
+from .._inference.score import score_test, spanning_columns
 from .._inference.variance import Variances
 from .._inference.wald import Test, given_others
 from .._spellings import canonical
@@ -39,13 +42,21 @@ def wald_test(quantities: Quantities, label: str, level: float) -> pd.DataFrame:
     return pd.concat([estimate, interval_table(quantities, [label], level), table], axis=1)
 
 
-def anova(analyses: Sequence[Analysis], kind_of_table: object) -> pd.DataFrame:
+def _wants_score(analyses: Sequence[Analysis], test: str) -> bool:
+    if canonical("test", test) == "score" and len(analyses) > 1:
+        raise QLSError('Score tests cannot be pooled over imputations. Use test="wald".')
+    return canonical("test", test) == "score"
+
+
+def anova(analyses: Sequence[Analysis], kind_of_table: object, test: str) -> pd.DataFrame:
     if isinstance(kind_of_table, str):
         kind_of_table = int(canonical("anova type", kind_of_table))
     if kind_of_table not in (1, 2, 3):
         raise QLSError(f"anova's type is 1 (sequential), 2 or 3, not {kind_of_table!r}.")
     terms, refits = analyses[0].design.terms, Refits()
-    if kind_of_table == 1:
+    if _wants_score(analyses, test):
+        tests = [_score_term(analyses[0], term, kind_of_table, refits) for term in terms.terms]
+    elif kind_of_table == 1:
         tests = [pooled([_added_last(each, term, refits) for each in analyses]).test() for term in terms.terms]
     else:
         tests = [_given_others(analyses, term, respects_margins=kind_of_table == 2) for term in terms.terms]
@@ -100,16 +111,43 @@ def _given_others(analyses: Sequence[Analysis], term: tuple[int, ...], respects_
     return (both.combined(given_others(both.variance(), len(span))) if above else both).test()
 
 
-def nested_anova(first: Sequence[Analysis], second: Sequence[Analysis]) -> pd.DataFrame:
+def _score_term(analysis: Analysis, term: tuple[int, ...], kind_of_table: object, refits: Refits) -> Test:
+    coefficients = analysis.coefficients
+    span = coefficients.spans[term]
+    later = range(span.stop, len(coefficients.column_names))
+    left_out = later if kind_of_table == 1 else coefficients.containing(term) if kind_of_table == 2 else []
+    name = analysis.design.terms.label(term)
+    return _score(analysis, name, coefficients.rows(left_out), coefficients.rows(span), refits)
+
+
+def _score(analysis: Analysis, name: str, left_out: Array, tested: Array, refits: Refits) -> Test:
+    """Refit without the constraints `left_out` and `tested`, and score the second in the model without the first."""
+    if not len(tested):
+        return Test(0, np.nan, np.inf)
+    model = analysis.estimate.model
+    columns = spanning_columns(model.start.information.matrix, left_out, tested)
+    if not (kept := len(columns) - len(tested)):
+        raise QLSError(
+            f"The score test of {name} needs a smaller model to fit, and no column is left. Add an intercept."
+        )
+    small = refits(analysis, name, partial(np.matmul, columns[:kept])).estimate.point
+    blocks = model.blocks.map(lambda block: block.with_columns(partial(np.matmul, columns)))
+    point = small.at(np.insert(small.beta, kept, np.zeros(len(tested))))
+    return score_test(sum_totals(blocks, point, None), slice(kept, len(columns)))
+
+
+def nested_anova(first: Sequence[Analysis], second: Sequence[Analysis], test: str) -> pd.DataFrame:
     """Test, in the larger fit, the constraints that give the smaller."""
     refuse_different_rows([first[0], second[0]], "anova")
     small, large = sorted((first, second), key=lambda analyses: len(analyses[0].coefficients.names))
     rows, kind = find_constraints(small[0], large[0]), large[0].kind(first[0].std_err)
-    if len(large) == 1:
-        quantities: Quantities = large[0].linear(rows, kind)
+    name, refits = f"{large[0].design.terms.right_side} vs {small[0].design.terms.right_side}", Refits()
+    if _wants_score(large, test):
+        found = _score(large[0], name, rows[:0], rows, refits)
+    elif len(large) == 1:
+        found = large[0].linear(rows, kind).test()
     else:
         rows = np.linalg.solve(large[0].coefficients.to_user.T, rows.T).T
-        quantities = pooled([each.linear(rows @ each.coefficients.to_user, kind) for each in large])
-    return test_table(
-        [quantities.test()], [f"{large[0].design.terms.right_side} vs {small[0].design.terms.right_side}"]
-    )
+        found = pooled([each.linear(rows @ each.coefficients.to_user, kind) for each in large]).test()
+    warn(refits.doubts())
+    return test_table([found], [name])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -69,6 +70,8 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     precision = 0.0
     #: Whether a correlation is better read against the gap in time than against the lag.
     depends_on_gaps = False
+    #: Whether it is better read by the parameters' own classes of pairs than by either.
+    has_levels = False
     #: Whether a block's layout is its own. If not, it works from the clusters, whatever the block was prepared for.
     has_layout = True
 
@@ -101,6 +104,10 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
         for lag in range(1, min(reach + 1, clusters.sizes[-1])):
             first = clusters.neighbours(lag)
             yield first, first + lag, self.entries(theta, places[:, first], places[:, first + lag])
+
+    def deciding_pairs(self, theta: Array, clusters: Clusters, logits: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield pairs of rows, as `pairs` does, such that if any pair breaks its Prentice bounds, one of these does."""
+        return self.pairs(theta, clusters, sys.maxsize)
 
     @abstractmethod
     def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
