@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit, ndtr
 from tabulate import tabulate
 
 import pyqlspack as q
@@ -149,6 +149,21 @@ def debiased_alpha(seed, replicates, setting):
     return [family, f"{structure.name} {alpha}", clusters, f"{bias:+.3f}", *percentages([share])]
 
 
+def ordinal(seed, replicates, setting):
+    """A correlated normal is made logistic and cut into four levels, so that the odds are proportional."""
+    (structure, alpha), clusters = setting
+    found = []
+    for data in samples(seed, replicates, clusters, "gaussian", structure, alpha):
+        eta = BETA["arm"] * data["arm"] + BETA["time"] * data["time"]
+        latent = eta + logit(ndtr(data["y"] - eta - BETA["(Intercept)"]))
+        fit = q.qls(
+            "y ~ arm + time", data | {"y": np.digitize(latent, [-1, 0.3, 1.5])}, "id", "ordinal", "time", structure
+        )
+        covers = [low < BETA[name] < high for name, (low, high) in fit.confint().iloc[:2].iterrows()]
+        found.append([*covers, fit.proportional_odds().iloc[-1, -1] < 0.05])
+    return ["ordinal", f"latent {structure.name} {alpha}", clusters, *percentages(np.mean(found, axis=0))]
+
+
 def percentages(shares):
     return [f"{100 * each:.1f}" for each in shares]
 
@@ -169,6 +184,7 @@ STUDIES = {
         ["alpha", "debiased", "san.se", "kc", "cr2", "cr2, debiased", "alpha, debiased"],
     ),
     debiased_alpha: (product(FAMILIES, TRUTHS, [15, 50]), ["Bias of alpha", "alpha"]),
+    ordinal: (product(TRUTHS, [150]), ["arm", "time", "Test rejects"]),
     boundary: (product([(8, 0.9), (12, 0.95)], CLUSTERS), ["At the boundary", "time", "arm"]),
 }
 

@@ -4,7 +4,9 @@ from . import datasets
 from ._api.functions import gee, qls
 from ._correlation.structure import Structure
 from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
-from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
+from ._families.negative_binomial import negative_binomial
+from ._families.ordinal import ordinal
+from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, poisson
 from ._options.dropout import Dropout
 from ._results.comparison import compare
 from ._results.fit import Fit
@@ -56,6 +58,7 @@ __all__ = [
     "gee",
     "inverse_gaussian",
     "negative_binomial",
+    "ordinal",
     "poisson",
     "pool",
     "qls",

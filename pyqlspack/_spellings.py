@@ -16,6 +16,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "Gamma": ("gam",),
         "inverse.gaussian": ("igaussian",),
         "negative.binomial": ("nbinomial",),
+        "ordinal": (),
     },
     "link": dict.fromkeys(("identity", "log", "logit", "probit", "cloglog", "inverse", "sqrt", "1/mu^2"), ()),
     "correlation": {

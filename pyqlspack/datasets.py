@@ -14,7 +14,7 @@ def load(name: str) -> _pd.DataFrame:
 
     Parameters
     ----------
-    name : {"amenorrhea", "epil", "galton", "ohio", "pixel", "rat", "toenail"}
+    name : {"amenorrhea", "arthritis", "epil", "galton", "ohio", "pixel", "rat", "toenail"}
         The data set.
 
     Examples

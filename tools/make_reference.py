@@ -14,7 +14,7 @@ GROUPS = {
     "Results": "Fit Estimates",
     "Structures": "Structure AR1 Exchangeable Markov Tridiagonal Toeplitz Familial ExtendedFamilial Unstructured "
     "Nested Kronecker Fixed Independence",
-    "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial",
+    "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial ordinal",
     "Errors and warnings": "QLSError QLSWarning ConvergenceWarning BoundaryWarning PrenticeWarning DataWarning",
 }
 

@@ -50,8 +50,8 @@ def qls(
     id : str, vector or list of str
         The cluster of each row: a column, an R expression, or several columns. Rows may come in any order.
     family : str or family
-        "gaussian", "binomial", "poisson", "Gamma" or "inverse.gaussian", or a constructor, called or not, such as
-        `binomial(link="probit")` or `negative_binomial(theta)`; such a call as text; or a family of statsmodels.
+        "gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian", "negative.binomial" or "ordinal"; a
+        constructor, called or not, such as `binomial(link="probit")`; such a call as text; or a family of statsmodels.
     time : str or vector, optional
         Numbers, dates or durations (counted in days), or an ordered Categorical. It orders each cluster's rows, and
         gives Markov its gaps. Without it, rows keep their order.

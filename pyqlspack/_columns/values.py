@@ -74,6 +74,8 @@ class Factor:
     ranked: bool = False
     ordered: bool = False
     contrast: Any = None
+    #: Whether the levels owe their order to the alphabet alone.
+    is_alphabetical: bool = False
 
     @property
     def labels(self) -> Array:

@@ -36,7 +36,7 @@ _SAMPLE = 64
 
 @dataclass(frozen=True)
 class Description:
-    """What holds for all the rows. `labels` are those of a response with two; the second is the event.
+    """What holds for all the rows. `labels` are the response's, if it has any.
 
     `notices` are issued as warnings, and `notes` only stand in the summary.
     """
@@ -191,4 +191,6 @@ class ModelFrame:
                 column[...] = column.take(order)
         root_weights = None if self.weights is None else np.sqrt(self.weights.take(places))
         offset = None if self.offset is None else self.offset.take(places)
-        return Block(clusters, x, self.response.y.take(places), root_weights, offset, places)
+        return Block(
+            clusters, x, self.response.y.take(places), root_weights, offset, places, series=self.response.series
+        )

@@ -138,6 +138,8 @@ def column_names(data: Any) -> tuple[list[str], list[str]]:
 def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
     columns, available = column_names(options.data)
     terms, parts, structure = read_terms(options.formula, columns), _Parts(available), options.correlation
+    if options.family.takes_ranks and not terms.has_intercept:
+        raise QLSError("An ordinal model's thresholds are its intercepts. Take the 0 or -1 out of the formula.")
     given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
     time = None if options.time is None else parts.read("time", options.time)
     waves = None if options.waves is None else parts.read("waves", options.waves)
@@ -163,3 +165,14 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
 def title(node: Node) -> str:
     """Name a column as the user did, and a vector by its argument."""
     return node.name.removesuffix("=" * isinstance(node, Attached)) if isinstance(node, Name) else str(node)
+
+
+def plain_name(node: Node) -> str:
+    """Name a variable for a reader, without the calls that only say how it is coded."""
+    while (
+        isinstance(node, Call)
+        and node.name in ("factor", "as.factor", "ordered", "relevel", "C", "I")
+        and node.arguments
+    ):
+        node = node.arguments[0][1]
+    return title(node)

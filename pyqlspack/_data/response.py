@@ -6,21 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._columns.blame import blaming
 from .._columns.text_checks import are_mostly_numbers
-from .._columns.values import MOST_LEVELS, Factor, Matrix, Value, numbers
+from .._columns.values import MOST_LEVELS, Factor, Matrix, Value, as_factor, numbers
 from .._errors import QLSError, listing
 from .._families.family import Family
 from .._formula.memory import Levels, Memory
 from .._formula.tree import Node
 from .._types import Array
 
+_MOST_RANKS = 20
+
 
 class Response(NamedTuple):
-    """`trials` come from cbind(successes, failures), and `labels` from a response of two labels."""
+    """`trials` come from cbind(successes, failures), and `labels` from a response of two labels or ordered levels."""
 
     y: Array
     trials: Array | None = None
     labels: tuple[str, ...] = ()
+
+    @property
+    def series(self) -> int:
+        """How many residuals a row has."""
+        return max(len(self.labels) - 1, 1)
 
 
 def count_trials(value: Value, family: Family) -> Array | None:
@@ -30,6 +38,8 @@ def count_trials(value: Value, family: Family) -> Array | None:
 
 def read_response(node: Node, value: Value, family: Family, rows: Any, memory: Memory) -> Response:
     """Read all rows, checking the `rows` that will be used."""
+    if family.takes_ranks:
+        return _read_ranks(node, value, rows, memory)
     if isinstance(value, Factor):
         found = memory.total("levels", lambda: Levels(value, rows))
         levels = found.unsorted(keep_unused=False)[: MOST_LEVELS + 1]
@@ -63,7 +73,7 @@ def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -
         raise QLSError(
             f"The response {node} is text or a factor, with values such as {listing((odd or levels)[:3])}. "
             "Convert it with pd.to_numeric, or read the file with decimal= or na_values=. "
-            'Two labels suit family="binomial".'
+            'Two labels suit family="binomial", and ordered ones family="ordinal".'
         )
     if len(levels) != 2:
         raise QLSError(
@@ -71,3 +81,23 @@ def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -
             f'Recode it, or name the event, as in I({node} == "{levels[-1]}").'
         )
     return Response(value.recode(levels).by_level([0.0, 1.0]), labels=tuple(levels))
+
+
+def _read_ranks(node: Node, value: Value, rows: Any, memory: Memory) -> Response:
+    if isinstance(value, Factor) and (value.is_alphabetical or not value.ranked):
+        raise QLSError(
+            f"The response {node} has labels whose order is unknown, and the alphabet is no guide. Give it, as in "
+            'ordered(y, levels = c("mild", "moderate", "severe")), or make the column an ordered pd.Categorical.'
+        )
+    if not isinstance(value, Factor):
+        with blaming(node):
+            if (numbers(value)[rows] % 1).any():
+                raise QLSError("an ordinal response holds whole numbers or ordered levels. Round it, or use cut().")
+            value = as_factor(value)
+    levels = memory.levels(value, rows)
+    if not 2 <= len(levels) <= _MOST_RANKS:
+        raise QLSError(
+            f"An ordinal response needs from 2 to {_MOST_RANKS} levels, and {node} has {len(levels):,}. "
+            "Merge levels with cut(..., ordered_result = TRUE), or choose another family."
+        )
+    return Response(value.recode(levels).by_level(np.arange(len(levels), dtype=float)), labels=tuple(levels))

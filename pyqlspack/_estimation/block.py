@@ -40,6 +40,8 @@ class Block:
     places: Array
     staying: Staying | None = None
     schedule: Block | None = None
+    #: How many residuals each row has.
+    series: int = 1
     layout: object = None
 
     @property
@@ -72,6 +74,7 @@ class Block:
             self.places[rows],
             own and Staying(own.x[:, rows], own.weights[rows], own.scores[:, chosen]),
             self.schedule and self.schedule.take(chosen),
+            self.series,
         )
 
     def prepared(self, correlation: Correlation) -> Block:
@@ -82,11 +85,13 @@ class Block:
         return replace(self, x=change(self.x), schedule=self.schedule and self.schedule.with_columns(change))
 
     def split(self) -> list[Block]:
-        return [self.take(cut) for cut in self.clusters.cuts(rows_per_block(len(self.x)))]
+        return [
+            self.take(cut) for cut in self.clusters.cuts(rows_per_block((len(self.x) + self.series - 1) * self.series))
+        ]
 
 
-def rows_per_block(n_coefficients: int) -> int:
-    return min(max(_ENTRIES // n_coefficients, _FEWEST_ROWS), _MOST_ROWS)
+def rows_per_block(entries_per_row: int) -> int:
+    return min(max(_ENTRIES // entries_per_row, _FEWEST_ROWS), _MOST_ROWS)
 
 
 def join(blocks: Sequence[Block]) -> Block:
@@ -96,4 +101,5 @@ def join(blocks: Sequence[Block]) -> Block:
         **{name: joined(blocks, name) for name in ("x", "y", "root_weights", "offset", "places")},
         staying=stayings[0] and Staying(*(joined(stayings, name) for name in Staying._fields)),
         schedule=join(schedules) if schedules else None,
+        series=blocks[0].series,
     )

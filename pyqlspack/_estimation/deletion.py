@@ -31,20 +31,22 @@ class Shares(NamedTuple):
 
 
 def cluster_shares(point: Point, information: Information, block: Block) -> Iterator[Shares]:
-    equation = Equation(point, block)
-    block, z = equation.block, equation.weighted
-    design = information.root.T @ equation.derivatives.dense()
+    equation, p = Equation(point, block), len(point.beta)
+    block, series = equation.block, np.atleast_2d(equation.weighted)
+    design = (information.root.T @ equation.derivatives.dense().reshape(p, -1)).reshape(p, *series.shape)
     solved = point.solve(block, design)
     if information.signs.min() < 0:
-        solved = solved * information.signs[:, None]
-    scores = block.clusters.products(solved, z).T
-    most = max(1, _ENTRIES // len(design) ** 2)
+        solved = solved * information.signs[:, None, None]
+    scores = block.clusters.products(solved, series).sum(axis=1).T
+    most = max(1, _ENTRIES // p**2)
     for run in block.clusters.runs:
-        left, right = run.fold(solved).transpose(1, 0, 2), run.fold(design).transpose(1, 2, 0)
+        left, right = (
+            run.fold(each).transpose(2, 0, 1, 3).reshape(-1, p, len(series) * run.size) for each in (solved, design)
+        )
         for start in range(0, len(left), most):
             part = slice(start, min(start + most, len(left)))
             chosen = slice(run.clusters.start + part.start, run.clusters.start + part.stop)
-            yield Shares(chosen, left[part], right[part], scores[chosen])
+            yield Shares(chosen, left[part], right[part].swapaxes(1, 2), scores[chosen])
 
 
 def changes(point: Point, information: Information, power: float, block: Block) -> Array:

@@ -1,8 +1,10 @@
-"""The derivatives of a block's standardised values by the coefficients, kept as their factors."""
+"""The derivatives of a block's values by the coefficients, kept as their factors."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
+
+import numpy as np
 
 from .._clusters import Clusters, scaled
 from .._correlation.protocols.working_correlation import Correlation
@@ -10,24 +12,36 @@ from .._types import Array
 
 
 class Derivatives(NamedTuple):
-    """D = x times a factor for each row, where None stands for ones."""
+    """D = x times a factor for each row, where None stands for ones, followed by the derivatives by any cuts.
+
+    With cuts, values have an axis of series before that of the rows, and every sum runs over both.
+    """
 
     x: Array
     factor: Array | None
+    by_cuts: Array | None = None
 
     def dense(self) -> Array:
-        """Return D as (coefficients, rows)."""
-        return scaled(self.x, self.factor)
+        """Return D as (coefficients, rows), or (coefficients, series, rows)."""
+        if self.by_cuts is None:
+            return scaled(self.x, self.factor)
+        return np.concatenate([scaled(self.x[:, None], self.factor), self.by_cuts])
 
     def total(self, values: Array) -> Array:
-        """Return D'v as (..., coefficients), for (..., rows) values."""
-        return scaled(values, self.factor) @ self.x.T
+        """Return D'v as (..., coefficients)."""
+        if self.by_cuts is None:
+            return scaled(values, self.factor) @ self.x.T
+        of_columns = scaled(values, self.factor).sum(axis=-2) @ self.x.T
+        return np.concatenate([of_columns, np.einsum("c...sr,...sr->...c", self.by_cuts, values)], axis=-1)
 
     def by_cluster(self, clusters: Clusters, values: Array) -> Array:
         """Return D_i'v_i as (coefficients, clusters)."""
-        return clusters.products(self.x, scaled(values, self.factor))
+        if self.by_cuts is None:
+            return clusters.products(self.x, scaled(values, self.factor))
+        of_columns = clusters.products(self.x, scaled(values, self.factor).sum(axis=0))
+        return np.vstack([of_columns, clusters.products(self.by_cuts, values).sum(axis=1)])
 
     def gram(self, correlation: Correlation, theta: Array, layout: object) -> Array:
         """Return D' R^-1 D."""
         dense = self.dense()
-        return dense @ correlation.solve(theta, layout, dense).T
+        return dense.reshape(len(dense), -1) @ correlation.solve(theta, layout, dense).reshape(len(dense), -1).T

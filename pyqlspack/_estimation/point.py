@@ -37,12 +37,20 @@ class Point:
             return other
         return self.at(self.beta + share * (other.beta - self.beta), self.theta + share * (other.theta - self.theta))
 
+    @property
+    def cuts(self) -> Array:
+        return self.beta[..., self.n_columns :]
+
+    @property
+    def n_columns(self) -> int:
+        return self.beta.shape[-1] - self.family.n_cuts
+
     def predictor(self, block: Block) -> Array:
-        eta = self.beta @ block.x
+        eta = self.beta[..., : self.n_columns] @ block.x
         return eta if block.offset is None else eta + block.offset
 
     def means(self, block: Block) -> Array:
-        return self.family.link.inverse(self.predictor(block))
+        return self.family.mean(self.predictor(block), self.cuts)
 
     def quasi_likelihood(self, block: Block) -> float:
         return inner(self.family.quasi_likelihood(block.y, self.means(block)), block.total_weights)
@@ -50,24 +58,14 @@ class Point:
     def residuals(self, block: Block, eta: Array | None = None) -> tuple[Array, Derivatives]:
         """Return z, which is NaN if a mean is out of range, and D."""
         eta = self.predictor(block) if eta is None else eta
-        family = self.family
-        if family.is_linear:
-            return scaled(block.y - eta, block.root_weights), Derivatives(block.x, block.root_weights)
-        mu = family.link.inverse(eta)
-        precision = scaled(1 / np.sqrt(family.variance(mu)), block.root_weights)
-        z = block.y - mu
-        z *= precision
-        z[~family.holds(eta, mu)] = np.nan
-        precision *= family.link.slope(eta, mu)
-        return z, Derivatives(block.x, precision)
+        z, slopes = self.family.standardise(block.y, eta, self.cuts, block.root_weights)
+        return z, Derivatives(block.x, *slopes)
 
     def residual_slopes(self, block: Block, eta: Array | None = None) -> tuple[Array, Derivatives]:
         """Return z and its own derivatives, the change in the variance included."""
         eta = self.predictor(block) if eta is None else eta
-        z, (_, factor) = self.residuals(block, eta)
-        family, mu = self.family, self.family.link.inverse(eta)
-        log_variance_slope = family.variance_slope(mu) * family.link.slope(eta, mu) / family.variance(mu)
-        return z, Derivatives(block.x, -(1 if factor is None else factor) - z * log_variance_slope / 2)
+        slopes = self.family.residual_slopes(block.y, eta, self.cuts, block.root_weights)
+        return self.residuals(block, eta)[0], Derivatives(block.x, *slopes)
 
     def layout(self, block: Block) -> object:
         return block.layout if self.correlation.has_layout else block.clusters

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation, Root
 from .._correlation.structure import Structure
 from .._errors import QLSError
-from .._families.family import Family
+from .._families.family import Family, Fitted
 from .._families.standard import binomial
+from .._sums import add
 from .._types import Array
 from .block import Block
 from .deletion import changes
@@ -42,7 +43,7 @@ class _StageOne:
     correlation: Correlation
 
     def tally(self, block: Block, z: Array) -> Any:
-        return self.correlation.tally(block.layout, z)
+        return reduce(add, (self.correlation.tally(block.layout, each) for each in np.atleast_2d(z)))
 
     def estimate(self, residuals: Residuals, last: Array | None) -> Root:
         return self.correlation.stage_one(residuals, last)
@@ -120,8 +121,16 @@ class _NoStructure(Structure):
 
 def fit_glm(recipe: Recipe, family: Family, blocks: Blocks[Block]) -> Estimate:
     """Fit another family under independence, with the recipe's tolerance."""
-    plain = Recipe(family, _NoStructure(), None, recipe.tol, max(recipe.maxiter, 100))
+    plain = replace(recipe, family=family, structure=_NoStructure(), maxiter=max(recipe.maxiter, 100))
     return fit_independence(Model(plain, blocks, (), _start_anew(blocks, family)))
+
+
+def estimate_family(recipe: Recipe, blocks: Blocks[Block]) -> Family:
+    def fit(family: Family) -> Blocks[Fitted]:
+        point = fit_glm(recipe, family, blocks).point
+        return blocks.map(lambda block: Fitted(block.y, point.means(block), block.total_weights))
+
+    return recipe.family.estimated(fit)
 
 
 def refit(model: Model, blocks: Blocks[Block]) -> Stages:

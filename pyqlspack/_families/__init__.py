@@ -9,7 +9,9 @@ from typing import Any
 from .._errors import QLSError, listing
 from .._spellings import canonical
 from .family import Family
-from .standard import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
+from .negative_binomial import negative_binomial
+from .ordinal import ordinal
+from .standard import Gamma, binomial, gaussian, inverse_gaussian, poisson
 
 _CONSTRUCTORS: dict[str, Callable[..., Family]] = {
     "gaussian": gaussian,
@@ -18,6 +20,7 @@ _CONSTRUCTORS: dict[str, Callable[..., Family]] = {
     "Gamma": Gamma,
     "inverse.gaussian": inverse_gaussian,
     "negative.binomial": negative_binomial,
+    "ordinal": ordinal,
 }
 
 
@@ -26,8 +29,6 @@ _POWER_LINKS = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "1/mu^2"}
 
 def make_family(name: object, arguments: Sequence[Any] = (), named: Mapping[str, Any] | None = None) -> Family:
     constructor = _CONSTRUCTORS[canonical("family", name)]
-    if constructor is negative_binomial and not (arguments or named):
-        raise QLSError("The negative binomial needs its theta: write family=negative_binomial(theta).")
     try:
         return constructor(*arguments, **named or {})
     except TypeError:

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-from numbers import Real
-
 import numpy as np
 
-from .._errors import QLSError
 from .._types import Array
-from .family import Family
-from .links import Identity
+from .family import Family, MeanFamily
 
 
-class _Gaussian(Family):
+class _Gaussian(MeanFamily):
     """h(mu) = 1."""
 
     name = "gaussian"
+    canonical_link = "identity"
     means = (-np.inf, np.inf)
-
-    @property
-    def is_linear(self) -> bool:
-        return isinstance(self.link, Identity)
 
     def variance(self, mu: Array) -> Array:
         return np.ones_like(mu)
@@ -32,7 +25,7 @@ class _Gaussian(Family):
         return -((y - mu) ** 2) / 2
 
 
-class _Binomial(Family):
+class _Binomial(MeanFamily):
     """h(mu) = mu (1 - mu)."""
 
     name = "binomial"
@@ -50,7 +43,7 @@ class _Binomial(Family):
         return y * np.log(mu) + (1 - y) * np.log1p(-mu)
 
 
-class _Poisson(Family):
+class _Poisson(MeanFamily):
     """h(mu) = mu."""
 
     name = "poisson"
@@ -67,7 +60,7 @@ class _Poisson(Family):
         return y * np.log(mu) - mu
 
 
-class _Gamma(Family):
+class _Gamma(MeanFamily):
     """h(mu) = mu^2."""
 
     name = "Gamma"
@@ -84,7 +77,7 @@ class _Gamma(Family):
         return -y / mu - np.log(mu)
 
 
-class _InverseGaussian(Family):
+class _InverseGaussian(MeanFamily):
     """h(mu) = mu^3."""
 
     name = "inverse.gaussian"
@@ -99,28 +92,6 @@ class _InverseGaussian(Family):
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
         return 1 / mu - y / (2 * mu * mu)
-
-
-class _NegativeBinomial(Family):
-    """h(mu) = mu + mu^2 / theta."""
-
-    name = "negative.binomial"
-
-    def __init__(self, theta: float, link: str) -> None:
-        super().__init__(link)
-        self.theta = theta
-
-    def __repr__(self) -> str:
-        return f'negative_binomial({self.theta:g}, link="{self.link.name}")'
-
-    def variance(self, mu: Array) -> Array:
-        return mu + mu * mu / self.theta
-
-    def variance_slope(self, mu: Array) -> Array:
-        return 1 + 2 * mu / self.theta
-
-    def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return y * np.log(mu / (mu + self.theta)) - self.theta * np.log1p(mu / self.theta)
 
 
 def gaussian(link: str = "identity") -> Family:
@@ -152,11 +123,3 @@ def Gamma(link: str = "inverse") -> Family:
 def inverse_gaussian(link: str = "1/mu^2") -> Family:
     """Variance mu^3, for positive outcomes."""
     return _InverseGaussian(link)
-
-
-def negative_binomial(theta: float, link: str = "log") -> Family:
-    """Variance mu + mu^2 / theta, for overdispersed counts. `theta` is given, not estimated."""
-    given: object = theta
-    if not isinstance(given, Real) or not 0 < theta < np.inf:
-        raise QLSError(f"negative_binomial's theta must be a positive number, not {theta!r}.")
-    return _NegativeBinomial(float(theta), link)

@@ -26,16 +26,19 @@ def _qls_equations(
     point: Point, residuals: Callable[[Block], Array], theta: Array, block: Block
 ) -> tuple[Array, Array]:
     equation, z, z_slopes = Equation(point, block), residuals(block), point.residual_slopes(block)[1]
-    parts = point.correlation.equations(point.theta, theta, block.layout, z)
-    p, q = len(point.beta), len(theta)
+    series = [point.correlation.equations(point.theta, theta, block.layout, each) for each in np.atleast_2d(z)]
+    # Stage two's equation is the same for every series.
+    p, q, second = len(point.beta), len(theta), series[0]
+    slopes = np.stack([each.slopes for each in series], axis=1).reshape(q, *z.shape)
     jacobian = np.block(
         [
-            [-equation.information(), equation.derivatives.total(parts.slopes).T, np.zeros((p, q))],
-            [2 * z_slopes.total(parts.slopes), parts.hessian, np.zeros((q, q))],
-            [np.zeros((q, p)), parts.bias_by_delta, parts.bias_by_alpha],
+            [-equation.information(), equation.derivatives.total(slopes).T, np.zeros((p, q))],
+            [2 * z_slopes.total(slopes), sum(each.hessian for each in series), np.zeros((q, q))],
+            [np.zeros((q, p)), second.bias_by_delta, second.bias_by_alpha],
         ]
     )
-    terms = np.vstack([equation.scores(), block.clusters.products(parts.slopes, z), parts.bias])
+    first = block.clusters.products(slopes, z).reshape(q, -1, len(block.clusters)).sum(axis=1)
+    terms = np.vstack([equation.scores(), first, second.bias])
     return jacobian, terms @ terms.T
 
 

@@ -72,8 +72,9 @@ def _pairs(point: Point, axis: int | None, block: Block) -> Iterator[tuple[Array
 
 
 def _binned(point: Point, axis: int | None, edges: Array, block: Block) -> Array:
-    z, sums = point.residuals(block)[0], np.zeros((6, len(edges)))
+    z, sums = np.atleast_2d(point.residuals(block)[0]), np.zeros((6, len(edges)))
     for first, second, distance, fitted in _pairs(point, axis, block):
-        bins, a, b = np.searchsorted(edges, distance, side="right") - 1, z[first], z[second]
-        sums += [np.bincount(bins, values, len(edges)) for values in (None, distance, fitted, a * b, a * a, b * b)]
+        bins, a, b = np.searchsorted(edges, distance, side="right") - 1, z[:, first], z[:, second]
+        products = (each.sum(axis=0) for each in (a * b, a * a, b * b))
+        sums += [np.bincount(bins, values, len(edges)) for values in (None, distance, fitted, *products)]
     return sums

@@ -32,7 +32,7 @@ def iterated_changes(estimate: Estimate) -> tuple[list[Array], list[Any]]:
     if point.family.is_linear or not all(np.isfinite(each).all() for each in found):
         return found, failed
     typical = np.median(np.linalg.norm(information.whiten(np.concatenate(found)), axis=1))
-    longest = max(block.clusters.n_rows for block in blocks)
+    longest = max(block.clusters.n_rows * block.series**2 for block in blocks)
     with progress("fij", estimate.model.survey.n_clusters, "cluster") as tick:
         for block, change in zip(blocks, found):
             for chosen, left, right, _ in cluster_shares(point, information, block):

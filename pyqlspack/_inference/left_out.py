@@ -31,13 +31,14 @@ class LeftOut(NamedTuple):
 
     def residuals(self, point: Point, block: Block) -> tuple[Array, Derivatives]:
         """Return z and D for (members, rows), with z = 0 in the cluster left out."""
-        eta = point.at(self.betas).predictor(block)
+        moved = point.at(self.betas)
+        eta = moved.predictor(block)
         if block.key != self.key:
-            return point.residuals(block, eta)
+            return moved.residuals(block, eta)
         rows = block.clusters.rows_of(self.members)
         own = np.repeat(np.arange(len(self.members)), block.clusters.sizes[self.members]), rows
         # The new beta need not keep the cluster left out in range.
         eta[own] = point.predictor(block)[rows]
-        z, derivatives = point.residuals(block, eta)
-        z[own] = 0
+        z, derivatives = moved.residuals(block, eta)
+        z[own[0], ..., rows] = 0
         return z, derivatives

@@ -21,6 +21,7 @@ from .._formula.family_call import read_family_call
 from .._other_tools import advise
 from .._spellings import canonical
 from .._structures import as_moment_structure, as_structure
+from .._structures.independence import Independence
 from .._types import Array
 from .dropout import Dropout, as_dropout
 
@@ -114,6 +115,8 @@ class Options:
         self.refuse_errors(self.std_err)
         if self.dropout is not None:
             self._check_dropout()
+        if not self.family.has_mean:
+            self._check_without_mean()
 
     def refuse_errors(self, kind: str) -> None:
         """Refuse a kind of standard error that the other arguments rule out."""
@@ -136,6 +139,17 @@ class Options:
             )
         if self.scale == "min":
             raise QLSError('scale="min" is not offered with dropout=. Use "pearson".')
+
+    def _check_without_mean(self) -> None:
+        name = self.family.name
+        if self.method == "gee" and not isinstance(self.correlation, Independence):
+            raise QLSError(
+                f"gee() takes the {name} family only under independence. Use qls(), which takes every structure."
+            )
+        if self.dropout is not None:
+            raise QLSError(f"dropout= is not offered with the {name} family. Impute and pool().")
+        if self.scale not in ("pearson", 1):
+            raise QLSError(f"The {name} family's scale is fixed at 1. Leave out scale=.")
 
     @classmethod
     def read(cls, method: str, /, **given: Any) -> Options:

@@ -40,7 +40,7 @@ class Analysis:
     @cached_property
     def variances(self) -> Variances:
         options = self.options
-        settings = Settings(options.scale, options.draws, options.seed)
+        settings = Settings(options.scale if options.family.has_mean else 1.0, options.draws, options.seed)
         return Variances(self.stages, self.stage, settings)
 
     @property
@@ -61,7 +61,7 @@ class Analysis:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        return Coefficients(self.design, self.basis)
+        return Coefficients(self.design, self.basis, self.estimate.point.family)
 
     @property
     def alpha(self) -> pd.Series:

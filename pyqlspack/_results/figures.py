@@ -11,8 +11,10 @@ import pandas as pd
 from .._data.request import title
 from .._display import plots
 from .._errors import DataWarning, QLSError, listing, warn
+from .._estimation.block import Block
 from .._inference.correlogram import by_level, correlogram
 from .._spellings import canonical
+from .._types import Array
 from .analysis import Analysis
 from .attrition import weights_by_visit
 from .correlations import working_matrix
@@ -35,7 +37,13 @@ def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None, expone
 
 def _residuals(analysis: Analysis, ax: Axes | None) -> Axes:
     point = analysis.estimate.point
-    found = analysis.estimate.model.blocks.gather(lambda block: (point.means(block), point.residuals(block)[0]))
+
+    def pairs(block: Block) -> tuple[Array, Array]:
+        """Each threshold's residual goes with the chance of the level below it."""
+        z = point.residuals(block)[0].ravel()
+        return point.means(block).ravel()[: len(z)], z
+
+    found = analysis.estimate.model.blocks.gather(pairs)
     return plots.draw_residuals(ax, *map(np.concatenate, zip(*found)))
 
 
@@ -86,6 +94,8 @@ def _forest(analysis: Analysis, ax: Axes | None, exponentiate: bool) -> Axes:
     coefficients = analysis.coefficients
     # The intercept is on another scale, and would squeeze the rest.
     columns = coefficients.slopes or range(1)
+    if not coefficients.slopes and analysis.estimate.point.family.thresholds:
+        raise QLSError("The model has only thresholds, and no slope to draw. Add a term.")
     quantities = analysis.linear(coefficients.rows(columns), analysis.std_err)
     table = tidy_table(quantities, [coefficients.column_names[k] for k in columns], exponentiate, 0.95).set_index(
         "term"

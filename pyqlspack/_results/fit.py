@@ -14,7 +14,7 @@ from .._inference.criteria import information_criteria
 from .._options.options import Options
 from .._other_tools import advise
 from .._spellings import canonical
-from . import correlations, figures, rows, tables, updating
+from . import correlations, figures, rows, tables, testing, updating
 from .analysis import Analysis
 from .answers import Answers
 from .fitting import analyse
@@ -53,7 +53,7 @@ class Fit(Answers):
 
     @property
     def family(self) -> Family:
-        """The family that was fitted, with its `name` and `link.name`."""
+        """The family that was fitted, with its `name` and `link.name`, and a negative binomial's `theta`."""
         return self._analysis.estimate.point.family
 
     @property
@@ -96,12 +96,19 @@ class Fit(Answers):
         """Return the summary, under another kind of standard error if one is given, without refitting."""
         return Summary(self._analysis, self._analysis.kind(std_err), self._notices)
 
-    def fitted(self) -> pd.Series:
-        """Return the fitted means of the rows used, in the data's order and on its index."""
-        return self.predict(type="response").rename("fitted")
+    def fitted(self) -> Any:
+        """Return the fitted means of the rows used, in the data's order and on its index.
 
-    def residuals(self, type: str = "pearson") -> pd.Series:
-        """Return "pearson", "response" or "working" residuals, in the data's order and on its index."""
+        For an ordinal outcome it is a frame with each level's probability.
+        """
+        found = self.predict(type="response")
+        return found if self.family.outcomes else found.rename("fitted")
+
+    def residuals(self, type: str = "pearson") -> Any:
+        """Return "pearson", "response" or "working" residuals, in the data's order and on its index.
+
+        For an ordinal outcome it is a frame: whitened ones by threshold, or "response" ones by level.
+        """
         return rows.residuals(self._analysis, type)
 
     def weights(self) -> pd.Series:
@@ -141,6 +148,7 @@ class Fit(Answers):
         -------
         Series or DataFrame
             On `newdata`'s index, with NaN for incomplete rows. With an interval, the columns `fit`, `lwr` and `upr`.
+            For an ordinal outcome, "response" gives each level's probability, and "link" leaves out the thresholds.
 
         Examples
         --------
@@ -175,6 +183,14 @@ class Fit(Answers):
             `id`, `row1` and `row2` (labels in the data's index), `correlation`, `lower` and `upper`.
         """
         return correlations.prentice_bounds(self._analysis)
+
+    @without_numpy_warnings
+    def proportional_odds(self) -> pd.DataFrame:
+        """Test that an ordinal model's slopes are the same at every threshold, by term and overall.
+
+        These are score tests that allow for the clusters. The columns are those of `anova`.
+        """
+        return testing.proportional_odds(self._analysis)
 
     @without_numpy_warnings
     def qic(self, convention: str = "geepack") -> pd.Series:

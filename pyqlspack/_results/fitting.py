@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from .._errors import QLSError, count, listing
 from .._estimation.basis import Basis, orthogonalise
 from .._estimation.block import Block
 from .._estimation.model import Model, Recipe
-from .._estimation.stages import Stages, fit_stages
+from .._estimation.stages import Stages, estimate_family, fit_stages
 from .._estimation.start import Start, find_start, given_start
+from .._families.family import Family
 from .._options.options import Options
 from .._progress import progress
 from .._types import Array
@@ -57,7 +59,8 @@ def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str
 def _recipe(options: Options, source: Source) -> Recipe:
     moments = options.moments if options.method == "gee" else None
     weighting = source.weighting if isinstance(source, DropoutSource) else None
-    return Recipe(options.family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
+    family = options.family.for_labels(source.description.labels)
+    return Recipe(family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
 
 
 def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
@@ -72,13 +75,15 @@ def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
 
 
 def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> tuple[Basis, Stages]:
-    basis, blocks, start = _condition(source, options)
+    recipe = _recipe(options, source)
+    basis, blocks, start = _condition(source, recipe.family, drops_aliased=options.aliased == "drop")
     source.release()
+    recipe = replace(recipe, family=estimate_family(recipe, blocks))
     if options.start is not None:
-        coefficients = Coefficients(source.description.design, basis)
+        coefficients = Coefficients(source.description.design, basis, recipe.family)
         beta = np.linalg.solve(coefficients.to_user, _match_start(options.start, coefficients.names))
-        start = given_start(start, blocks, options.family, beta)
-    model = Model(_recipe(options, source), blocks, source.description.axes, start)
+        start = given_start(start, blocks, recipe.family, beta)
+    model = Model(recipe, blocks, source.description.axes, start)
     del blocks
     return basis, fit_stages(model, tick)
 
@@ -92,9 +97,9 @@ def _match_start(given: pd.Series | Array, names: Sequence[str]) -> Array:
     return given[list(names)].to_numpy() if isinstance(given, pd.Series) else given
 
 
-def _condition(source: Source, options: Options) -> tuple[Basis, Blocks[Block], Start]:
+def _condition(source: Source, family: Family, *, drops_aliased: bool) -> tuple[Basis, Blocks[Block], Start]:
     """Build the blocks, and build them again in other columns if theirs are nearly dependent."""
-    basis, design, family = source.description.basis, source.description.design, options.family
+    basis, design = source.description.basis, source.description.design
     blocks = source.blocks(basis)
     if blocks.sum(lambda block: len(block.clusters)) < 2:
         raise QLSError("The rows used form one cluster, and at least two are needed. Check that id names the clusters.")
@@ -102,7 +107,7 @@ def _condition(source: Source, options: Options) -> tuple[Basis, Blocks[Block], 
     if start.is_well_conditioned:
         return basis, blocks, start
     judged_by_spread = design.single_variables & design.terms.has_intercept
-    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, drops_aliased=options.aliased == "drop")
+    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, drops_aliased=drops_aliased)
     del blocks
     blocks = source.blocks(basis)
     return basis, blocks, find_start(blocks, family)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._correlation.protocols.survey import Need
 from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
+from .._estimation.information import Information
 from .._estimation.model import Outcome
 from .analysis import Analysis
 from .attrition import doubt_dropout
@@ -88,15 +89,16 @@ def _doubt_staying(analysis: Analysis) -> Iterator[QLSWarning]:
 
 def _moving_terms(analysis: Analysis) -> list[str]:
     """Name the coefficients whose last step did most to the linear predictor."""
-    step, names = analysis.estimate.last_step, analysis.coefficients.names
+    step, names = analysis.estimate.last_step, analysis.coefficients.column_names
     if step is None or not np.isfinite(step).all():
         return []
-    to_user = analysis.coefficients.to_user
+    to_user, p = analysis.basis.to_user, len(names)
+    start = Information(analysis.estimate.model.start.information.matrix[:p, :p])
     # Each user column's length, less what the intercept explains, under the starting weights.
-    columns = np.linalg.solve(to_user.T, np.linalg.inv(analysis.estimate.model.start.information.root).T)
-    if analysis.design.terms.has_intercept and len(names) > 1:
+    columns = np.linalg.solve(to_user.T, np.linalg.inv(start.root).T)
+    if analysis.design.terms.has_intercept and p > 1:
         columns = columns - np.outer(columns @ columns[0], columns[0]) / (columns[0] @ columns[0])
-    effects = np.abs(to_user @ step) * np.linalg.norm(columns, axis=1)
+    effects = np.abs(to_user @ step[:p]) * np.linalg.norm(columns, axis=1)
     return [names[k] for k in np.argsort(-effects) if effects[k] > 0.1 * effects.max()]
 
 

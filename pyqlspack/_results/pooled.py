@@ -54,9 +54,15 @@ class PooledFit(Answers):
         analysis, kind, m = self._analysis, self._analysis.kind(std_err), len(self._fits)
         table, overall = coefficient_table(self._coefficients(kind), self._names), overall_test(self._analyses, kind)
         family, alpha = analysis.estimate.point.family, ", ".join(f"{each:.4f}" for each in self.alpha[:8])
+        labels = analysis.source.description.labels
+        remarks = family.remarks(str(analysis.design.terms.response), labels) if labels else []
         sections: list[Section] = [
             [f"Pooled by Rubin's rules over {m} imputations of:", analysis.options.call],
-            [f"Family: {family.name}   Link: {family.link.name}", f"Standard errors: {kind} within imputations"],
+            [
+                f"Family: {family.name}   Link: {family.link.name}",
+                *remarks,
+                f"Standard errors: {kind} within imputations",
+            ],
             [
                 *coefficient_lines(analysis, table),
                 *([f"Overall test (D1): {describe_test(overall)}"] if overall else []),

@@ -7,13 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from .._data.request import title
+from .._data.request import plain_name
 from .._display.digits import format_interval
 from .._display.rendering import Printable, Section, Table
 from .._errors import QLSError, count, without_numpy_warnings
 from .._families.links import Identity
 from .._formula.design import Design
-from .._formula.tree import Call, Node
 from .answers import Answers
 
 
@@ -86,7 +85,7 @@ def _row_names(design: Design) -> Iterator[tuple[str, str, bool]]:
         yield design.names[0], design.names[0], False
     for parts, span in zip(design.parts, design.spans):
         variables, codings = (
-            [_plain_name(design.terms.variables[k]) for k, _ in parts],
+            [plain_name(design.terms.variables[k]) for k, _ in parts],
             [design.codings[part] for part in parts],
         )
         if len(parts) == 1 and codings[0].reference is not None:
@@ -99,12 +98,6 @@ def _row_names(design: Design) -> Iterator[tuple[str, str, bool]]:
         ]
         for column, names in zip(span, product(*reversed(pieces))):
             yield design.names[column], " x ".join(reversed(names)), False
-
-
-def _plain_name(node: Node) -> str:
-    while isinstance(node, Call) and node.name in ("factor", "as.factor", "relevel", "C", "I") and node.arguments:
-        node = node.arguments[0][1]
-    return title(node)
 
 
 def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[str, str]:

@@ -57,8 +57,7 @@ def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
     if analysis.stage in _STAGES:
         yield _STAGES[analysis.stage]
     yield f"Family: {family.name}   Link: {family.link.name}"
-    if labels:
-        yield f"Event: {analysis.design.terms.response} = {labels[1]} (not {labels[0]})"
+    yield from family.remarks(str(analysis.design.terms.response), labels)
     detail, degrees = _KINDS[kind], analysis.variances.degrees(kind)
     if kind == "boot":
         draws = analysis.variances.draws
@@ -75,6 +74,8 @@ def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> It
         yield "Overall Wald test: left out, as its degrees of freedom are slow to find. See wald_test()."
     elif (overall := overall_test([analysis], kind)) is not None:
         yield f"Overall Wald test: {describe_test(overall)}"
+        if analysis.estimate.point.family.n_cuts:
+            yield "Each slope is taken to hold at every threshold: proportional_odds() tests that."
 
 
 def coefficient_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
@@ -88,10 +89,18 @@ def coefficient_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str |
     }
     columns = [table.index, *(formats[name](table[name]) for name in table), map(stars, table["Pr(>|W|)"])]
     aliased = analysis.coefficients.aliased
-    yield f"Coefficients ({len(aliased)} dropped as aliased: {listing(aliased, 12)}):" if aliased else "Coefficients:"
-    yield Table(["", *table.columns, ""], [list(row) for row in zip(*columns)])
-    yield "---"
-    yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+    whole = Table(["", *table.columns, ""], [list(row) for row in zip(*columns)])
+    slopes = len(table) - len(analysis.estimate.point.family.thresholds)
+    if slopes < len(table):
+        yield "Thresholds:"
+        yield whole._replace(rows=whole.rows[slopes:]).with_columns(range(3))
+    if slopes:
+        yield (
+            f"Coefficients ({len(aliased)} dropped as aliased: {listing(aliased, 12)}):" if aliased else "Coefficients:"
+        )
+        yield whole._replace(rows=whole.rows[:slopes])
+        yield "---"
+        yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 
 def describe_test(test: Test) -> str:
@@ -106,8 +115,8 @@ def describe_test(test: Test) -> str:
 
 
 def _scale_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
-    if not isinstance(analysis.options.scale, str):
-        yield f"Scale is fixed at {analysis.options.scale:g}."
+    if not isinstance(rule := analysis.variances.settings.scale, str):
+        yield f"Scale is fixed at {rule:g}."
         return
     yield "Estimated Scale Parameters:"
     yield Table(["", *table.columns], [[table.index[0], *(format_estimates(table[name])[0] for name in table)]])
@@ -123,6 +132,8 @@ def _correlation_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str 
         yield Table(["", *table.columns], [list(row) for row in zip(table.index, *columns)])
         if remark := estimate.point.correlation.remark(estimate.point.theta):
             yield f"Here {remark}."
+        if not estimate.point.family.has_mean:
+            yield "Here alpha is a working parameter, not the correlation of the outcomes."
         if estimate.at_boundary:
             yield "At the boundary alpha has no standard error or interval."
     if analysis.source.description.is_binary and analysis.structure_name != "independence":

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._data.new_rows import Built, NewRows
 from .._errors import DataWarning, QLSError, count, warn
 from .._estimation.basis import are_estimable
 from .._estimation.block import Block
+from .._estimation.point import Point
 from .._families.links import Identity, Link
 from .._inference import wald
 from .._spellings import canonical
@@ -23,15 +24,17 @@ from .analysis import Analysis
 
 def residuals(analysis: Analysis, kind: str) -> Any:
     point, kind = analysis.estimate.point, canonical("residual type", kind)
+    family = point.family
+    if kind == "working" and not family.has_mean:
+        raise QLSError(f'The {family.name} family has no working residuals. Use "pearson" or "response".')
 
     def compute(block: Block) -> Array:
         if kind == "pearson":
-            return point.residuals(block)[0][None]
-        eta = point.predictor(block)
-        mu = point.family.link.inverse(eta)
-        return ((block.y - mu) / (point.family.link.slope(eta, mu) if kind == "working" else 1))[None]
+            return np.atleast_2d(point.residuals(block)[0])
+        return np.atleast_2d(family.raw_residuals(kind, block.y, point.predictor(block), point.cuts))
 
-    return analysis.by_row(compute, ["residual"])["residual"]
+    names = family.thresholds if kind == "pearson" else family.outcomes
+    return analysis.by_row(compute, list(names)) if names else analysis.by_row(compute, ["residual"])["residual"]
 
 
 def model_matrix(analysis: Analysis, newdata: Any) -> Any:
@@ -60,19 +63,11 @@ def _by_new_row(new_rows: NewRows, newdata: Any, function: Callable[[Built], Arr
     return map_rows(newdata, compute, names)
 
 
-@dataclass(frozen=True)
-class _Predictor:
-    """`critical` gives the reach of rows' intervals in standard errors, and is None if none are wanted."""
+class _Predictor(ABC):
+    names: list[str]
 
-    beta: Array
-    link: Link
-    variance: Array | None
-    with_errors: bool
-    critical: Callable[[Array], Array] | None
-
-    @property
-    def names(self) -> list[str]:
-        return ["fit"] + ["lwr", "upr"] * (self.critical is not None) + ["se.fit"] * self.with_errors
+    @abstractmethod
+    def of_columns(self, x: Array, offset: Array) -> Array: ...
 
     def of_block(self, block: Block) -> Array:
         return self.of_columns(block.x, block.offsets)
@@ -84,26 +79,52 @@ class _Predictor:
             warn([DataWarning(f"The prediction is NaN in {rows}: it is not estimable without the aliased columns.")])
         return np.where(known, self.of_columns(built.x, built.offset), np.nan)
 
+
+class _Means(_Predictor):
+    def __init__(self, point: Point) -> None:
+        self.family, self.beta, self.cuts = point.family, point.beta[: point.n_columns], point.cuts
+        self.names = list(point.family.outcomes) or ["fit"]
+
     def of_columns(self, x: Array, offset: Array) -> Array:
-        eta = self.beta @ x + offset
+        return np.atleast_2d(self.family.mean(self.beta @ x + offset, self.cuts))
+
+
+class _Predictions(_Predictor):
+    """The linear predictor through a link, with the errors or limits wanted.
+
+    `critical` gives the reach of rows' intervals in standard errors.
+    """
+
+    def __init__(
+        self, analysis: Analysis, link: Link, with_errors: bool, critical: Callable[[Array], Array] | None
+    ) -> None:
+        self.link, self.with_errors, self.critical = link, with_errors, critical
+        self.beta, self.coefficients = analysis.estimate.point.beta, analysis.coefficients
+        self.names = ["fit"] + ["lwr", "upr"] * (critical is not None) + ["se.fit"] * with_errors
+        self.variance = analysis.variances.of_beta(analysis.std_err) if len(self.names) > 1 else None
+
+    def of_columns(self, x: Array, offset: Array) -> Array:
+        eta = self.beta[: len(x)] @ x + offset - self.coefficients.origin @ self.beta
         found = [self.link.inverse(eta)]
         if self.variance is not None:
-            errors = wald.standard_errors(x.T, self.variance)
-            found += [] if self.critical is None else list(self.link.limits(eta, self.critical(x.T) * errors))
+            rows = self.coefficients.padded(x.T) - self.coefficients.origin
+            errors = wald.standard_errors(rows, self.variance)
+            found += [] if self.critical is None else list(self.link.limits(eta, self.critical(rows) * errors))
             found += [np.abs(self.link.slope(eta, found[0])) * errors] * self.with_errors
         return np.array(found)
 
 
 def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, level: float, se_fit: bool) -> Any:
-    point, variances, kind = analysis.estimate.point, analysis.variances, analysis.std_err
+    point, is_response = analysis.estimate.point, canonical("prediction type", scale) == "response"
     with_limits = interval is not None and canonical("interval", interval) == "confidence"
-    predictor = _Predictor(
-        point.beta,
-        point.family.link if canonical("prediction type", scale) == "response" else Identity(),
-        variances.of_beta(kind) if with_limits or se_fit else None,
-        with_errors=bool(se_fit),
-        critical=_critical_values(analysis, newdata, level) if with_limits else None,
-    )
+    predictor: _Predictor
+    if is_response and not (with_limits or se_fit):
+        predictor = _Means(point)
+    elif is_response and not point.family.has_mean:
+        raise QLSError("predict gives no errors for the levels' probabilities. Use margins(), with the values in at=.")
+    else:
+        critical = _critical_values(analysis, newdata, level) if with_limits else None
+        predictor = _Predictions(analysis, point.family.link if is_response else Identity(), bool(se_fit), critical)
     if newdata is None:
         table = analysis.by_row(predictor.of_block, predictor.names)
     else:

@@ -12,7 +12,9 @@ import pandas as pd
 from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
 from .._estimation.model import sum_totals
 from .._estimation.stages import refit
+from .._formula.terms import MOST_COLUMNS
 from .._inference.pooling import pooled
+from .._inference.proportional_odds import proportional_odds_tests
 from .._inference.quantities import Delta, Quantities
 from .._inference.score import score_test, spanning_columns
 from .._inference.variance import Variances
@@ -125,7 +127,8 @@ def _score(analysis: Analysis, name: str, left_out: Array, tested: Array, refits
     if not len(tested):
         return Test(0, np.nan, np.inf)
     model = analysis.estimate.model
-    columns = spanning_columns(model.start.information.matrix, left_out, tested)
+    own = slice(analysis.estimate.point.n_columns)
+    columns = spanning_columns(model.start.information.matrix[own, own], left_out[:, own], tested[:, own])
     if not (kept := len(columns) - len(tested)):
         raise QLSError(
             f"The score test of {name} needs a smaller model to fit, and no column is left. Add an intercept."
@@ -140,7 +143,7 @@ def nested_anova(first: Sequence[Analysis], second: Sequence[Analysis], test: st
     """Test, in the larger fit, the constraints that give the smaller."""
     refuse_different_rows([first[0], second[0]], "anova")
     small, large = sorted((first, second), key=lambda analyses: len(analyses[0].coefficients.names))
-    rows, kind = find_constraints(small[0], large[0]), large[0].kind(first[0].std_err)
+    rows, kind = large[0].coefficients.padded(find_constraints(small[0], large[0])), large[0].kind(first[0].std_err)
     name, refits = f"{large[0].design.terms.right_side} vs {small[0].design.terms.right_side}", Refits()
     if _wants_score(large, test):
         found = _score(large[0], name, rows[:0], rows, refits)
@@ -151,3 +154,18 @@ def nested_anova(first: Sequence[Analysis], second: Sequence[Analysis], test: st
         found = pooled([each.linear(rows @ each.coefficients.to_user, kind) for each in large]).test()
     warn(refits.doubts())
     return test_table([found], [name])
+
+
+def proportional_odds(analysis: Analysis) -> pd.DataFrame:
+    coefficients, cuts = analysis.coefficients, analysis.estimate.point.family.n_cuts
+    if not cuts or not coefficients.slopes:
+        raise QLSError('The test of proportional odds is for family="ordinal", with three or more levels and a term.')
+    if cuts * len(coefficients.slopes) > MOST_COLUMNS:
+        raise QLSError(f"The test would add over {MOST_COLUMNS:,} coefficients. Merge levels, or drop terms.")
+    if not analysis.estimate.converged:
+        warn([ConvergenceWarning("The fit did not converge, so the test of proportional odds is unreliable.")])
+    groups = [*coefficients.spans.values(), coefficients.slopes]
+    rotation = analysis.basis.rotation
+    unrotated = np.eye(len(coefficients.column_names)) if rotation is None else np.linalg.inv(rotation)
+    tests = proportional_odds_tests(analysis.estimate, unrotated, groups)
+    return test_table(tests, [*map(analysis.design.terms.label, coefficients.spans), "Overall"])

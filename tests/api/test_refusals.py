@@ -33,7 +33,7 @@ REFUSALS = [
     ({"time": "times"}, "Did you mean 'time'"),
     ({"weights": "grop"}, "Did you mean 'group'"),
     ({"family": "gausian"}, "Did you mean 'gaussian'"),
-    ({"family": q.negative_binomial}, "needs its theta"),
+    ({"formula": HIGH, "family": q.negative_binomial}, 'not overdispersed.*family="poisson"'),
     ({"correlation": "markof"}, "Did you mean 'markov'"),
     ({"std_err": "jak"}, "Did you mean 'jack'"),
     ({"scale": -1}, "scale must be a number above 0"),

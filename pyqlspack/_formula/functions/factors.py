@@ -39,13 +39,15 @@ def factor(
     given = as_factor(x)
     if levels is None:
         made = recode_known(given, memory.levels(given))
+        made = replace(made, is_alphabetical=given.sorting == "text" or given.is_alphabetical)
     elif len(set(_texts(levels))) < len(_texts(levels)):
         raise QLSError("a level is given twice. To merge levels, repeat a label instead.")
     else:
         # Values left out of `levels` become NA, unless the training data did not have them either.
         made = recode_known(given, list(dict.fromkeys(_texts(levels) + memory.levels(given)))).recode(_texts(levels))
     made = made if labels is None else _relabel(made, labels)
-    return replace(made, contrast=None) if ordered is None else Factor(made.codes, made.levels, None, ordered, ordered)
+    made = replace(made, contrast=None, is_alphabetical=made.is_alphabetical and levels is None)
+    return made if ordered is None else replace(made, ranked=ordered, ordered=ordered)
 
 
 def as_factor_(x: Value, *, memory: Memory) -> Factor:

@@ -22,6 +22,8 @@ class Scale(NamedTuple):
     link: Link
     is_inverted: bool = False
     ratio: str | None = None
+    #: What to call the scale, if not by the link's name.
+    title: str | None = None
 
     @property
     def shown(self) -> Link:

@@ -80,7 +80,7 @@ class ReferenceGrid:
         """Return the gradients in beta, the offsets and the defects, at each row of the grid."""
         new_rows = analysis.new_rows if self.mean_offset is None else analysis.new_rows.without_offset()
         built = new_rows.build_all({**self.grid.columns(), **changes}, self.grid.size)
-        return built.x, built.offset + (self.mean_offset or 0.0), built.defects
+        return analysis.coefficients.latent(built.x), built.offset + (self.mean_offset or 0.0), built.defects
 
     def average(self, values: Array) -> Array:
         """Turn (..., rows of the grid) into (..., rows shown)."""
@@ -136,6 +136,15 @@ def emtrends(grid: ReferenceGrid, var: Any, kind: str) -> Draft:
 def _scale(analysis: Analysis, is_inverted: bool) -> Scale:
     """The link's scale or, under the identity link, that of a response such as log(y)."""
     family = analysis.estimate.point.family
+    if not family.has_mean:
+        if is_inverted:
+            raise QLSError(
+                f"emmeans of the {family.name} family are on the latent scale. For probabilities, use margins()."
+            )
+        # A difference of logits is a log odds ratio, which ratio=True may then show.
+        return Scale(
+            Log() if family.ratio_name else family.link, False, family.ratio_name, f"latent {family.link.name}"
+        )
     match analysis.design.terms.response:
         case Call(function, ((None, _),)) if (
             isinstance(family.link, Identity) and str(function).removeprefix("np.") in _TRANSFORMS

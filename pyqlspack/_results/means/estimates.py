@@ -202,7 +202,11 @@ class Estimates(Printable):
         yield from draft.notes
         if not isinstance(scale.link, Identity):
             back = f"Back-transformed from the {scale.link.name} scale, on which intervals and tests are made."
-            yield back if scale.is_inverted else f"On the {scale.link.name} scale, not that of the response."
+            yield (
+                back
+                if scale.is_inverted
+                else f"On the {scale.title or scale.link.name} scale, not that of the response."
+            )
         yield f"Standard errors: {self._kind}."
         if draft.adjust != "none" and (size := len(draft.labels) // draft.n_groups) > 1:
             yield f"{_ADJUSTMENTS[draft.adjust]} for {size} comparisons{' in each group' * (draft.n_groups > 1)}."

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._columns.profile import Profile
 from ..._columns.reading import Column
 from ..._data.new_rows import NewRows
+from ..._data.request import plain_name
 from ..._data.used_rows import UsedRows
 from ..._errors import QLSError
 from ..._estimation.basis import are_estimable
-from ..._families.family import Family
+from ..._estimation.derivatives import Derivatives
+from ..._estimation.point import Point
 from ..._inference.pooling import pooled
 from ..._inference.quantities import Delta
 from ..._sums import add
@@ -31,63 +35,61 @@ _MOST_GROUPS = 1000
 _ENTRIES = 2**20
 
 
-class _Sums(NamedTuple):
-    """By setting and group: the weighted sums of the means, of their gradients, and of the defects' sizes."""
-
-    values: Array
-    gradients: Array
-    defects: Array
-
-
 @dataclass(frozen=True)
 class _Averager:
-    """Gives every row each of the `settings` in turn, and adds within the `groups` that the rows are really in."""
+    """Gives every row each of the `settings` in turn, and adds within the `groups` that the rows are really in.
+
+    `slope_of` is, for derivatives, the column and what it holds.
+    """
 
     new_rows: NewRows
-    family: Family
-    beta: Array
+    point: Point
     names: Sequence[str]
     settings: Grid
     groups: Grid
-    #: For derivatives, the column and what it holds.
     slope_of: tuple[str, Profile] | None
 
-    def __call__(self, rows: UsedRows) -> tuple[_Sums, Array]:
-        pieces = rows.pieces(self.names, max(1000, _ENTRIES // len(self.beta)))
-        return reduce(add, (self._piece(columns, weights) for columns, weights in pieces))
+    def __call__(self, rows: UsedRows) -> tuple[Array, Array]:
+        """Return the sums of `_sums` by setting, and each group's total weight."""
+        width = len(self.point.beta) * max(len(self.point.family.outcomes), 1)
+        return reduce(add, itertools.starmap(self._piece, rows.pieces(self.names, max(1000, _ENTRIES // width))))
 
-    def _piece(self, columns: Mapping[str, Column], weights: Array) -> tuple[_Sums, Array]:
-        from scipy.sparse import csc_array
-
+    def _piece(self, columns: Mapping[str, Column], weights: Array) -> tuple[Array, Array]:
         rows, groups = len(weights), self.groups.locate(columns, len(weights))
         # A row whose group is missing is in none.
-        shares = csc_array(
-            (weights * (groups >= 0), np.maximum(groups, 0), np.arange(rows + 1)), (self.groups.size, rows)
-        )
+        groups, weights = np.maximum(groups, 0), weights * (groups >= 0)
         settings, found = self.settings.columns(), []
         for setting in range(self.settings.size):
             given = {
                 name: Column(each.iloc[np.full(rows, setting)].reset_index(drop=True))
                 for name, each in settings.items()
             }
-            found.append([shares @ each.T for each in self._by_row({**columns, **given}, rows)])
-        return _Sums(*map(np.array, zip(*found))), shares.sum(axis=1)
+            sides = self._sides({**columns, **given}, weights)
+            found.append(sum(self._sums(side, groups, signed) for side, signed in sides))
+        return np.array(found), np.bincount(groups, weights, self.groups.size)
 
-    def _by_row(self, columns: Mapping[str, Column], rows: int) -> _Sums:
+    def _sides(self, columns: Mapping[str, Column], weights: Array) -> list[tuple[Mapping[str, Column], Array]]:
+        """A derivative is a sum of two means, with weights of opposite signs."""
         if self.slope_of is None:
-            return self._means(columns, rows)
+            return [(columns, weights)]
         name, profile = self.slope_of
-        *sides, width = profile.around(columns[name].series)
-        low, high = (self._means({**columns, name: Column(side)}, rows) for side in sides)
-        return _Sums(
-            (high.values - low.values) / width, (high.gradients - low.gradients) / width, high.defects + low.defects
-        )
+        below, above, width = profile.around(columns[name].series)
+        return [({**columns, name: Column(side)}, sign * weights / width) for side, sign in ((above, 1), (below, -1))]
 
-    def _means(self, columns: Mapping[str, Column], rows: int) -> _Sums:
-        built, link = self.new_rows.build_all(columns, rows), self.family.link
-        eta = self.beta @ built.x + built.offset
-        mu = link.inverse(eta)
-        return _Sums(mu, built.x * link.slope(eta, mu), 1.0 * ~are_estimable(built.defects))
+    def _sums(self, columns: Mapping[str, Column], groups: Array, weights: Array) -> Array:
+        """Return by group and outcome the sums of the means, of their gradients, and of the rows not estimable."""
+        from scipy.sparse import csc_array
+
+        built, point, rows = self.new_rows.build_all(columns, len(weights)), self.point, len(weights)
+        eta = point.beta[: point.n_columns] @ built.x + built.offset
+        means = np.atleast_2d(point.family.mean(eta, point.cuts))
+        gradients = Derivatives(built.x, *point.family.mean_slopes(eta, point.cuts)).dense()
+        shares = csc_array((weights, groups, np.arange(rows + 1)), (self.groups.size, rows))
+        sums = [
+            (shares @ each.reshape(-1, rows).T).reshape(self.groups.size, -1, len(means)) for each in (means, gradients)
+        ]
+        unknown = np.bincount(groups, ~are_estimable(built.defects), self.groups.size)
+        return np.concatenate([*sums, np.broadcast_to(unknown[:, None, None], sums[0].shape)], axis=1).swapaxes(1, 2)
 
 
 def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str) -> Draft:
@@ -96,32 +98,30 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
     at = read_at(at, predictors.names)
     slope_name = None if var is None else predictors.differentiable(var)
     predictors.profile([*compared, *within, *at])
-    observed = [name for name in within if name not in at]
     settings = _settings(predictors, list(dict.fromkeys([*compared, *at])), at)
-    groups = Grid({name: predictors.distinct(name, _MOST_GROUPS) for name in observed}, settings.size * 1000)
+    groups = Grid(
+        {name: predictors.distinct(name, _MOST_GROUPS) for name in within if name not in at}, settings.size * 1000
+    )
     slope_of = None if slope_name is None else (slope_name, predictors[slope_name])
-    names = [name for name in dict.fromkeys(predictors.names + observed) if name not in settings.values]
-    found, defects, totals = zip(
-        *(_average(each, names, settings, groups, slope_of, kind) for each in predictors.analyses)
-    )
-    labels = Grid({**settings.values, **groups.values}).labels()
-    draft = Draft(
-        labels=labels,
-        quantities=pooled(found),
-        defects=np.where(np.array(defects) > 0, np.nan, 0.0),
+    names = [name for name in dict.fromkeys([*predictors.names, *groups.values]) if name not in settings.values]
+    averagers = [
+        _Averager(each.new_rows, each.estimate.point, names, settings, groups, slope_of) for each in predictors.analyses
+    ]
+    averages = np.array([_average(*each) for each in zip(predictors.analyses, averagers)])
+    labels = _labels(predictors.analyses[0], {**settings.values, **groups.values})
+    present = ~np.isnan(averages[..., -1]).any(axis=0)
+    averages = averages[:, present]
+    return Draft(
+        labels=labels[present].reset_index(drop=True),
+        quantities=pooled(
+            [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(predictors.analyses, averages)]
+        ),
+        defects=np.where(averages[..., -1] > 0, np.nan, 0.0),
         noun="mean" if slope_name is None else f"{slope_name} slope",
-        by=[name for name in labels if name not in compared],
-        notes=[f"On the response scale, averaged over the rows used{' in each group' * bool(observed)}."],
+        # Without specs, as for slopes, the groups are what can be compared.
+        by=[name for name in labels if name not in (compared or [*settings.values, *groups.values] or labels)],
+        notes=[f"On the response scale, averaged over the rows used{' in each group' * bool(groups.values)}."],
     )
-    present = np.flatnonzero(np.min(totals, axis=0) > 0)
-    draft = replace(
-        draft,
-        labels=labels.iloc[present].reset_index(drop=True),
-        quantities=draft.quantities.taken(present),
-        defects=draft.defects[:, present],
-    )
-    # Slopes have no specs, so their groups are what can be compared.
-    return draft if compared else replace(draft, by=[])
 
 
 def _settings(predictors: Predictors, names: Sequence[str], at: Mapping[str, Sequence[Any]]) -> Grid:
@@ -138,18 +138,14 @@ def _settings(predictors: Predictors, names: Sequence[str], at: Mapping[str, Seq
     return settings
 
 
-def _average(
-    analysis: Analysis,
-    names: Sequence[str],
-    settings: Grid,
-    groups: Grid,
-    slope_of: tuple[str, Profile] | None,
-    kind: str,
-) -> tuple[Delta, Array, Array]:
-    """Return the averages, their defects and their total weights, with the settings changing fastest."""
-    point = analysis.estimate.point
-    averager = _Averager(analysis.new_rows, point.family, point.beta, names, settings, groups, slope_of)
-    sums, totals = analysis.source.sum_used(names, averager)
-    values, gradients, defects = (each.swapaxes(0, 1).reshape(-1, *each.shape[2:]) for each in sums)
-    totals = np.repeat(totals, settings.size)
-    return Delta(values / totals, gradients / totals[:, None], analysis.variances, kind), defects, totals
+def _average(analysis: Analysis, averager: _Averager) -> Array:
+    """Return a row for each setting, group and outcome, the settings changing fastest. An empty group's are NaN."""
+    sums, totals = analysis.source.sum_used(averager.names, averager)
+    return (sums / totals[:, None, None]).swapaxes(0, 2).reshape(-1, sums.shape[-1])
+
+
+def _labels(analysis: Analysis, values: dict[str, pd.Series]) -> pd.DataFrame:
+    if outcomes := analysis.estimate.point.family.outcomes:
+        name = plain_name(analysis.design.terms.response)
+        values = values | {f"level of {name}" if name in values else name: pd.Series(outcomes)}
+    return Grid(values).labels()
