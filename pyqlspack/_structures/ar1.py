@@ -8,8 +8,9 @@ from .._clusters import Clusters
 from .._correlation.forms.binary_limits import adjacent_limits, pair_limits
 from .._correlation.forms.gaps import Gaps, GapTable
 from .._correlation.forms.pair_sums import Lags, Powers
+from .._correlation.forms.precisions import ChainPrecision
 from .._correlation.forms.serial import Serial
-from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.law import Law, Precision, Spacing
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation, Evidence, Root
@@ -35,6 +36,9 @@ class _Power(Law):
         places = np.arange(min(levels, 100))  # It hardly falls any further.
         return np.linalg.eigvalsh(self.value(theta, np.abs(places[:, None] - places)))[0]
 
+    def precision(self, levels: Array) -> Precision:
+        return ChainPrecision(self.value, levels)
+
 
 class _AR1(Serial[Clusters]):
     def prepare(self, clusters: Clusters) -> Clusters:
@@ -48,6 +52,10 @@ class _AR1(Serial[Clusters]):
         ends = layout.starts[1:] - 1
         rho[ends], gain[ends] = 0, 1
         return rho, gain
+
+    def trace(self, delta: Array, alpha: Array, layout: Clusters) -> Array:
+        links = layout.sizes - 1 if layout.weights is None else layout.totals(layout.weights) - 1
+        return layout.sizes + links * (2 * delta[0] * (delta[0] - alpha[0]) / (1 - delta[0] ** 2))
 
     def tally(self, layout: Clusters, z: Array) -> Array:
         roots = layout.linked if layout.weights is None else layout.linked * np.sqrt(layout.weights[1:])

@@ -8,11 +8,12 @@ from .._clusters import Clusters
 from .._correlation.forms.binary_limits import common_limits
 from .._correlation.forms.linear import LinearLaw
 from .._correlation.forms.pair_sums import AllPairs
+from .._correlation.forms.precisions import CommonPrecision
 from .._correlation.forms.spectral import Spectral
-from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.law import Law, Precision, Spacing
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.survey import Need, Survey
-from .._correlation.protocols.working_correlation import Correlation
+from .._correlation.protocols.working_correlation import Correlation, SparseInverse
 from .._correlation.single_parameter import SingleParameter
 from .._types import Array
 
@@ -30,6 +31,9 @@ class _Constant(Law):
     def least_eigenvalue(self, theta: float, levels: int) -> float:
         return min(1 + (levels - 1) * theta, 1.0)
 
+    def precision(self, levels: Array) -> Precision:
+        return CommonPrecision(len(levels))
+
 
 class _Exchangeable(Spectral):
     def spectrum(self, size: int) -> tuple[Array, Array]:
@@ -45,6 +49,10 @@ class _Exchangeable(Spectral):
         np.subtract(values, solved, out=solved)
         solved *= 1 / (1 - alpha)
         return solved
+
+    def sparse_inverse(self, theta: Array, layout: Clusters) -> SparseInverse:
+        alpha = theta[0]
+        return SparseInverse(layout, 1 / (1 - alpha), shared=-alpha / (1 + (layout.sizes - 1) * alpha) / (1 - alpha))
 
     def pair_classes(self, adjacent_only: bool) -> AllPairs:
         return AllPairs()

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._clusters import Clusters
-from .._correlation.forms.grid import Grid
+from .._correlation.forms.lattice import Lattice
+from .._correlation.forms.patterns import number_patterns
 from .._correlation.forms.product import Component, Product, place_rows
 from .._correlation.protocols.law import Spacing
 from .._correlation.protocols.survey import Need, Survey
+from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.single_parameter import SingleParameter
 from .._correlation.structure import Structure
 from .._errors import QLSError
-from .._sums import Distinct, Extent, First
+from .._sums import Distinct, Extent
 from .._types import Array
 from . import as_structure
 
 _MOST_RANKS = 100_000
+_FEW_ENTRIES = 10_000
 
 
 class Kronecker(Structure):
@@ -72,29 +75,40 @@ class Kronecker(Structure):
         needs = {column: factor._need for column, factor in self._factors.items()}
         return {column: Need.LABELS if need is Need.NOTHING else need for column, need in needs.items()}
 
-    def _bind(self, survey: Survey) -> Grid | Product:
+    def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons("Kronecker")
         survey.refuse_ties("Kronecker")
         sources = [
             Component(self._factors[column]._law, need, _ranked_levels(survey, axis) if need is Need.ORDER else None)
             for axis, (column, need) in enumerate(self._columns().items())
         ]
-        shapes, first = survey.sum(partial(_measure, sources))
-        parameters, start = [], []
-        for column, source, (levels, gaps) in zip(self._factors, sources, shapes):
-            if levels.high < 2:
+        grids = survey.sum(partial(_measure, sources))
+        spacings = [Spacing(int(levels.high), gaps.low, gaps.high) for levels, gaps in grids.factors]
+        for column, spacing in zip(self._factors, spacings):
+            if spacing.levels < 2:
                 raise QLSError(f"No pair of rows informs {column!r}: it never varies within a cluster. Leave it out.")
-            spacing = Spacing(int(levels.high), gaps.low, gaps.high)
-            parameters.append(source.law.parameter(column, spacing))
-            start.append(source.law.start(spacing))
-        sources = [source._replace(most=int(levels.high)) for source, (levels, _) in zip(sources, shapes)]
-        grid = _common_grid(survey, sources, first.value)
-        if grid is not None and max(map(len, grid)) <= 4 * self.max_cluster_size:
-            return Grid(sources, parameters, np.array(start), grid)
-        survey.refuse_larger(self.max_cluster_size, "unbalanced Kronecker" if grid is None else "Kronecker")
-        working = Product(sources, parameters, np.array(start))
+        sources = [source._replace(most=spacing.levels) for source, spacing in zip(sources, spacings)]
+        parameters = [
+            each.law.parameter(column, spacing) for each, column, spacing in zip(sources, self._factors, spacings)
+        ]
+        start = np.array([each.law.start(spacing) for each, spacing in zip(sources, spacings)])
+        if self._suits_lattice(survey, grids, sources, spacings):
+            return Lattice(sources, parameters, start)
+        survey.refuse_larger(self.max_cluster_size, "unbalanced Kronecker")
+        working = Product(sources, parameters, start)
         working.refuse_uninformed(survey, "Kronecker", "Leave out a factor.")
         return working
+
+    def _suits_lattice(self, survey: Survey, grids: _Grids, sources: list[Component], spacings: list[Spacing]) -> bool:
+        """Say whether the grids are full enough for it, and whole matrices would take longer."""
+        for each, spacing in zip(sources, spacings):
+            # A law that gives even the nearest levels no correlation is for whole matrices to refuse.
+            is_informed = each.law.slope(each.law.start(spacing), np.array(spacing.shortest)) != 0
+            can_invert = each.law.has_closed_inverse or spacing.levels <= 4 * self.max_cluster_size
+            if not (is_informed and can_invert):
+                return False
+        is_full = grids.holes.high <= self.max_cluster_size and 2 * survey.n_rows > grids.cells
+        return is_full and (survey.largest > self.max_cluster_size or grids.entries > max(survey.n_rows, _FEW_ENTRIES))
 
 
 def _ranked_levels(survey: Survey, axis: int) -> Array:
@@ -104,24 +118,23 @@ def _ranked_levels(survey: Survey, axis: int) -> Array:
     return distinct.values
 
 
-def _measure(sources: list[Component], clusters: Clusters) -> tuple[tuple[tuple[Extent, Extent], ...], First[Array]]:
-    """Return each factor's numbers of levels and gaps within clusters, and the first cluster's coordinates."""
-    places = place_rows(sources, clusters)
-    shapes = []
+class _Grids(NamedTuple):
+    """Sums that describe each cluster's grid of levels."""
+
+    #: Each factor's numbers of levels, and gaps between them, within clusters.
+    factors: tuple[tuple[Extent, Extent], ...]
+    cells: float
+    holes: Extent
+    #: The entries of the distinct whole matrices.
+    entries: int
+
+
+def _measure(sources: list[Component], clusters: Clusters) -> _Grids:
+    places, factors, cells = place_rows(sources, clusters), [], np.ones(len(clusters))
     for values in places:
         steps = [np.diff(np.sort(run.fold(values))) for run in clusters.runs]
         levels = np.concatenate([1 + (step > 0).sum(axis=1) for step in steps])
-        shapes.append((Extent(levels), Extent(np.concatenate([step[step > 0] for step in steps]))))
-    return tuple(shapes), First(places[:, : clusters.sizes[0]].copy())
-
-
-def _common_grid(survey: Survey, sources: list[Component], first: Array) -> list[Array] | None:
-    """Return each factor's levels if every cluster is the same full grid."""
-    levels = [np.unique(values) for values in first]
-    if len(survey.sizes) > 1 or math.prod(map(len, levels)) != survey.largest:
-        return None
-
-    def count_different(clusters: Clusters) -> int:
-        return int((clusters.runs[0].fold(place_rows(sources, clusters)) != first[:, None]).sum())
-
-    return None if survey.sum(count_different) else levels
+        factors.append((Extent(levels), Extent(np.concatenate([step[step > 0] for step in steps]))))
+        cells *= levels
+    entries = sum(int(number_patterns(run.fold(places)).max() + 1) * run.size**2 for run in clusters.runs)
+    return _Grids(tuple(factors), cells.sum(), Extent(cells - clusters.sizes), entries)

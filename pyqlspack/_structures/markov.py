@@ -6,8 +6,9 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms.gaps import Gaps, GapTable
+from .._correlation.forms.precisions import ChainPrecision
 from .._correlation.forms.serial import Serial
-from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.law import Law, Precision, Spacing
 from .._correlation.protocols.parameters import TOUCH, LogRate
 from .._correlation.protocols.survey import Need, Survey
 from .._correlation.protocols.working_correlation import Evidence, Root
@@ -34,6 +35,9 @@ class _Decay(Law):
 
     def start(self, spacing: Spacing) -> float:
         return float(-np.log(spacing.shortest * spacing.longest) / 2)
+
+    def precision(self, levels: Array) -> Precision:
+        return ChainPrecision(self.value, levels)
 
 
 def _excess(decay: Array, jumps: Array, products: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms.matrix_free import MatrixFree, quadratic
-from .._correlation.forms.tree import Groups, Tree, TreeInverse
+from .._correlation.forms.tree import TINY, Groups, Tree, TreeInverse
 from .._correlation.protocols.pair_classes import PairClasses
 from .._correlation.protocols.parameters import TOUCH
 from .._correlation.protocols.survey import Need, Survey
@@ -73,8 +73,9 @@ class _Nested(MatrixFree[Tree, _Condensed]):
         hessian[-1, -1] += 2 * within / inverse.within**3
         return value + within / inverse.within, gradient, hessian
 
-    def log_determinant_slope(self, stepped: Array, layout: Tree) -> Array:
-        return TreeInverse(layout, stepped).log_determinant_slope()
+    def traces(self, theta: Array, layout: Tree) -> Array:
+        steps = 1j * TINY * np.eye(len(theta))
+        return np.array([TreeInverse(layout, theta + step).log_determinant_slope() for step in steps])
 
     def count_below(self, theta: Array, floor: float, layout: Tree) -> int:
         return TreeInverse(layout, theta, floor).count_negative()
@@ -90,7 +91,7 @@ class _Nested(MatrixFree[Tree, _Condensed]):
             ends = [row for side in (1, -1) for row in _two_largest(side * logits, inner, parents)]
             owners = inner.spread(np.arange(len(inner.starts)))
             pairs = np.sort(np.concatenate(list(combinations(ends, 2)), axis=1), axis=0)
-            first, second = np.unique(pairs[:, owners[pairs[0]] != owners[pairs[1]]], axis=1)
+            first, second = pairs[:, owners[pairs[0]] != owners[pairs[1]]]
             yield first, second, np.full(len(first), value)
 
 

@@ -10,8 +10,9 @@ from .._correlation.forms.banded import bind_bands
 from .._correlation.forms.binary_limits import adjacent_limits
 from .._correlation.forms.linear import LinearLaw
 from .._correlation.forms.pair_sums import Lags
+from .._correlation.forms.precisions import WholePrecision
 from .._correlation.forms.spectral import Spectral
-from .._correlation.protocols.law import Law, Spacing
+from .._correlation.protocols.law import Law, Precision, Spacing
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation
@@ -20,6 +21,8 @@ from .._types import Array
 
 
 class _Neighbours(Law):
+    has_closed_inverse = False
+
     def value(self, theta: float, distance: Array) -> Array:
         return (distance == 0) + theta * self.slope(theta, distance)
 
@@ -32,6 +35,9 @@ class _Neighbours(Law):
 
     def least_eigenvalue(self, theta: float, levels: int) -> float:
         return 1 - 2 * abs(theta) * np.cos(np.pi / (levels + 1))
+
+    def precision(self, levels: Array) -> Precision:
+        return WholePrecision(self.value, levels)
 
 
 class _Tridiagonal(Spectral):

@@ -123,8 +123,19 @@ def test_balanced_kronecker_never_forms_the_product():
         fit = qls("y ~ 1", data, "id", correlation=Kronecker(a="ar1", b="ar1"))
         table = fit.summary().correlation
     close(table["Estimate"], [0.5, 0.3], 0, atol=0.02)
+    close(fit.update(data=data.iloc[1:]).alpha, fit.alpha, 1e-3)
     with pytest.raises(QLSError, match="unbalanced Kronecker.*500 rows"):
-        fit.update(data=data.iloc[1:])
+        fit.update(data=data.sample(frac=0.7, random_state=0))
+
+
+def test_only_a_tridiagonal_factor_has_a_limit_on_its_levels():
+    data = simulate(np.eye(42), 10, range(42)).assign(a=lambda d: d.time // 21, b=lambda d: d.time % 21)
+    limited, free = Kronecker(a="exc", b="tri"), Kronecker(a="exc", b="ar1")
+    limited.max_cluster_size = free.max_cluster_size = 5
+    for structure, rows in ((free, data), (limited, data[data["b"] < 20])):
+        close(qls("y ~ x", rows, "id", correlation=structure).alpha, [0, 0], 0, atol=0.15)
+    with pytest.raises(QLSError, match="up to 5 rows"):
+        qls("y ~ x", data, "id", correlation=limited)
 
 
 @pytest.mark.parametrize(

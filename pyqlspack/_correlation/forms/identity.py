@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._clusters import Clusters, scaled
 from ..._types import Array
-from ..protocols.working_correlation import Evidence, Root, WorkingCorrelation
+from ..protocols.working_correlation import Evidence, Root, SparseInverse, WorkingCorrelation
 
 
 class Uncorrelated(WorkingCorrelation[Clusters, None]):
@@ -26,6 +26,9 @@ class Uncorrelated(WorkingCorrelation[Clusters, None]):
 
     def solve(self, theta: Array, layout: Clusters, values: Array) -> Array:
         return scaled(values, layout.weights)
+
+    def sparse_inverse(self, theta: Array, layout: Clusters) -> SparseInverse:
+        return SparseInverse(layout, 1.0 if layout.weights is None else layout.weights)
 
     def stage_one(self, evidence: Evidence[Clusters, None], start: Array | None) -> Root:
         return Root(np.empty(0))

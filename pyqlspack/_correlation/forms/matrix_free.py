@@ -16,9 +16,6 @@ from ..solvers.newton import NewtonSolved
 
 Condensed = TypeVar("Condensed")
 
-#: An imaginary step so small that the imaginary part of a function is its exact derivative times the step.
-TINY = 1e-30
-
 
 def quadratic(solve: Callable[[Array], Array], times: Callable[[Array], Array], z: Array) -> tuple[float, Array, Array]:
     """Return z' R^-1 z with its gradient and Hessian, given products with R^-1 and with every B_k."""
@@ -43,8 +40,8 @@ class MatrixFree(NewtonSolved[Layout, Condensed]):
         """Return B_k v as (parameters, rows)."""
 
     @abstractmethod
-    def log_determinant_slope(self, stepped: Array, layout: Layout) -> Array:
-        """Return each cluster's derivative of log det R along the imaginary part of theta, which is TINY."""
+    def traces(self, theta: Array, layout: Layout) -> Array:
+        """Return g as (parameters, clusters)."""
 
     @abstractmethod
     def count_below(self, theta: Array, floor: float, layout: Layout) -> int:
@@ -53,28 +50,21 @@ class MatrixFree(NewtonSolved[Layout, Condensed]):
     def clears(self, evidence: Evidence[Layout, None], theta: Array, floor: float) -> bool:
         return not evidence.sum(partial(self.count_below, theta, floor))
 
-    def _traces(self, theta: Array, layout: Layout) -> Array:
-        return np.array([self.log_determinant_slope(theta + 1j * TINY * each, layout) for each in np.eye(len(theta))])
-
     def _reach(self, theta: Array, layout: Layout) -> Array:
         """Return how far each parameter can surely move before R is singular: 1 / sqrt(tr((R^-1 B_k)^2))."""
-        bends = [
-            np.subtract(
-                *(self.log_determinant_slope(theta + (side + 1j * TINY) * each, layout) for side in (-1e-9, 1e-9))
-            )
-            for each in np.eye(len(theta))
-        ]
-        return 1 / np.sqrt(np.maximum(np.max(bends, axis=1) / 2e-9, 1))
+        traces = self.traces(theta, layout)
+        bends = [traces[k] - self.traces(theta + 1e-9 * each, layout)[k] for k, each in enumerate(np.eye(len(theta)))]
+        return 1 / np.sqrt(np.maximum(np.max(bends, axis=1) / 1e-9, 1))
 
     def _slope_of_traces(self, theta: Array, direction: Array, reach: Array, layout: Layout) -> Array:
         step = 2e-5 / max(np.abs(direction / reach).sum(), 1e-100)
-        return (self._traces(theta + step * direction, layout) - self._traces(theta - step * direction, layout)) / (
+        return (self.traces(theta + step * direction, layout) - self.traces(theta - step * direction, layout)) / (
             2 * step
         )
 
     def _cluster_bias(self, delta: Array, alpha: Array, reach: Array, layout: Layout) -> Array:
         shift = self._slope_of_traces(delta, alpha - delta, reach, layout) if (alpha != delta).any() else 0
-        return shift - self._traces(delta, layout)
+        return shift - self.traces(delta, layout)
 
     def _jacobian(self, delta: Array, reach: Array, layout: Layout) -> Array:
         return np.array([self._slope_of_traces(delta, each, reach, layout).sum(axis=1) for each in np.eye(len(delta))])

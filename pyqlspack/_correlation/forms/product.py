@@ -31,12 +31,18 @@ class Component(NamedTuple):
     def place(self, values: Array) -> Array:
         """Restate (clusters, n) values so that clusters with the same correlations get the same numbers."""
         if self.need is Need.LABELS:
-            order = np.argsort(values, axis=1)
-            ranks = np.zeros(values.shape)
-            ranks[:, 1:] = np.cumsum(np.diff(np.take_along_axis(values, order, axis=1)) != 0, axis=1)
-            return np.take_along_axis(ranks, np.argsort(order, axis=1), axis=1)
+            return rank_within(values)
         ranked = values if self.levels is None else np.searchsorted(self.levels, values)
         return ranked - ranked.min(axis=1, keepdims=True)
+
+
+def rank_within(values: Array) -> Array:
+    """Number the distinct values in each row of a matrix, from 0."""
+    order, ranks = np.argsort(values, axis=1), np.zeros(values.shape, dtype=np.intp)
+    np.put_along_axis(
+        ranks, order[:, 1:], np.cumsum(np.diff(np.take_along_axis(values, order, axis=1)) != 0, axis=1), axis=1
+    )
+    return ranks
 
 
 def place_rows(sources: Sequence[Component], clusters: Clusters) -> Array:

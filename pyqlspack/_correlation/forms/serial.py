@@ -9,7 +9,7 @@ import numpy as np
 from ..._clusters import Clusters, scaled, taken
 from ..._types import Array
 from ..protocols.law import ByDistance
-from ..protocols.working_correlation import Layout
+from ..protocols.working_correlation import Layout, SparseInverse
 
 
 class Serial(ByDistance[Layout, Array]):
@@ -36,6 +36,10 @@ class Serial(ByDistance[Layout, Array]):
         solved[..., 0] = values[..., 0]
         solved[..., :-1] -= rho * later
         return solved
+
+    def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse:
+        rho, gain = self._weighted_links(theta, layout)
+        return SparseInverse(self.clusters(layout), np.append(1.0, gain) + np.append(rho * rho * gain, 0), -rho * gain)
 
     def trace(self, delta: Array, alpha: Array, layout: Layout) -> Array:
         (rho, gain), (true, _) = self._weighted_links(delta, layout), self.links(alpha, layout)

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._clusters import Clusters
 from ..._types import Array
-from .matrix_free import TINY
+
+#: An imaginary step so small that the imaginary part of a function is its exact derivative times the step.
+TINY = 1e-30
 
 
 class Groups(NamedTuple):
@@ -102,6 +104,8 @@ class TreeInverse:
         return int((self.diagonal <= 0).sum() - changes) if self.within > 0 else 1
 
     def log_determinant_slope(self) -> Array:
+        """Return each cluster's derivative of log det R along the imaginary part of theta, which is TINY."""
+
         def slope(pivots: Any) -> Any:
             return pivots.imag / pivots.real / TINY
 

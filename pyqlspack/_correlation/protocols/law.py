@@ -20,7 +20,31 @@ class Spacing(NamedTuple):
     longest: float = 1.0
 
 
+class Precision(ABC):
+    """The inverse K of one factor's matrix, for several clusters that each have their own levels.
+
+    K is linear in an array of `terms`, so the derivatives of those are the terms of K's derivatives. Values are
+    (..., levels, later factors' cells, clusters). `first` and `second` hold (clusters, ...) places among the levels.
+    """
+
+    @abstractmethod
+    def terms(self, theta: float) -> Array: ...
+
+    @abstractmethod
+    def times(self, terms: Array, values: Array) -> Array: ...
+
+    @abstractmethod
+    def entries(self, terms: Array, first: Array, second: Array) -> Array: ...
+
+    @abstractmethod
+    def against(self, terms: Array, alpha: float, first: Array, second: Array) -> tuple[Array, Array]:
+        """Return each cluster's tr(K R), and some entries of K R K, where R is the factor's matrix at alpha."""
+
+
 class Law(ABC):
+    #: Whether a Kronecker factor's inverse has a closed form, which lifts the limit on its levels.
+    has_closed_inverse = True
+
     @abstractmethod
     def value(self, theta: float, distance: Array) -> Array: ...
 
@@ -30,6 +54,10 @@ class Law(ABC):
 
     @abstractmethod
     def parameter(self, name: str, spacing: Spacing) -> Parameter: ...
+
+    @abstractmethod
+    def precision(self, levels: Array) -> Precision:
+        """Return the inverse for clusters with the rising (levels, clusters)."""
 
     def start(self, spacing: Spacing) -> float:
         return 0.1

@@ -72,10 +72,10 @@ class Survey:
 
     def count_missing_visits(self) -> int:
         """Count the clusters that skip one of the times, if the times are a common schedule."""
-        if len(self.axes) != 1:
+        if len(self.axes) != 1 or (len(self.sizes) == 1 and len(self.sum(_first_times)) == 1):
             return 0
         distinct = self.distinct_times(4 * self.largest)
-        if distinct.overflows or len(distinct.values) == min(self.sizes):
+        if distinct.overflows:
             return 0
         schedule, ranks = np.unique(merge_near(distinct.values), return_inverse=True)
 
@@ -121,6 +121,12 @@ class Survey:
 
 def _count_sizes(clusters: Clusters) -> dict[int, int]:
     return {run.size: run.clusters.stop - run.clusters.start for run in clusters.runs}
+
+
+def _first_times(clusters: Clusters) -> set[bytes | None]:
+    """Return the times of the first cluster, and None as well if any other differs from it."""
+    times = clusters.runs[0].fold(clusters.times)
+    return {times[0].tobytes()} | (set() if (times == times[0]).all() else {None})
 
 
 def _count_skips(clusters: Clusters) -> int:

@@ -13,7 +13,7 @@ from ..._blocks import Blocks
 from ..._clusters import Clusters
 from ..._types import Array
 from ..solvers.roots import last_true
-from .differences import differentiate
+from .differences import CURVE, differentiate, second_order
 from .pair_classes import PairClasses
 from .parameters import TOUCH, Parameter
 
@@ -24,8 +24,6 @@ Tally = TypeVar("Tally")
 Layout_co = TypeVar("Layout_co", covariant=True)
 Tally_co = TypeVar("Tally_co", covariant=True)
 
-# Wide enough for a second difference to stay clear of rounding.
-_STEP = 1e-3
 # The least eigenvalue that stage one's estimate must have to be used, and the one that it is otherwise shrunk to.
 _USABLE, _SHRUNK = 10 * TOUCH, 0.1
 
@@ -51,6 +49,15 @@ class Root(NamedTuple):
     at_boundary: bool = False
     converged: bool = True
     rejected: Array | None = None
+
+
+class SparseInverse(NamedTuple):
+    """R^-1 as its diagonal, plus the entries beside that, plus one number for all the entries of each cluster."""
+
+    clusters: Clusters
+    diagonal: Array | float
+    beside: Array | None = None
+    shared: Array | None = None
 
 
 class Equations(NamedTuple):
@@ -112,6 +119,10 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     @abstractmethod
     def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
         """Return R^-1 values."""
+
+    def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse | None:
+        """Return R^-1 itself, if it has that form."""
+        return None
 
     @abstractmethod
     def tally(self, layout: Layout, z: Array) -> Tally:
@@ -178,22 +189,14 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
         raise NotImplementedError
 
     def equations(self, delta: Array, alpha: Array, layout: Layout, z: Array) -> Equations:
-        def derivative(function: Callable[[Array], Array], at: Array) -> Array:
-            return differentiate(function, at, self.parameters, _STEP)
+        slopes, bends = second_order(lambda at: self.solve(at, layout, z), delta, self.parameters)
+        bias, by_delta = second_order(lambda at: self.trace(at, alpha, layout), delta, self.parameters)
 
-        def slopes(at: Array) -> Array:
-            return derivative(lambda moved: self.solve(moved, layout, z), at)
+        def total_bias(against: Array) -> Array:
+            return differentiate(lambda at: self.trace(at, against, layout).sum(), delta, self.parameters, CURVE)
 
-        def bias(at: Array, against: Array) -> Array:
-            return derivative(lambda moved: self.trace(moved, against, layout), at)
-
-        return Equations(
-            slopes(delta),
-            bias(delta, alpha),
-            derivative(lambda at: slopes(at) @ z, delta).T,
-            derivative(lambda at: bias(at, alpha).sum(axis=1), delta).T,
-            derivative(lambda against: bias(delta, against).sum(axis=1), alpha).T,
-        )
+        by_alpha = differentiate(total_bias, alpha, self.parameters, CURVE).T
+        return Equations(slopes, bias, bends @ z, by_delta.sum(axis=-1), by_alpha)
 
     def pair_classes(self, adjacent_only: bool) -> PairClasses:
         """Return the pairs that a moment estimate averages. Only the structures that `gee` takes have them."""
