@@ -24,6 +24,8 @@ class Ids(NamedTuple):
     keys: Array
     absent: Array
     labels: Array | None = None
+    #: The places of the labels that spreadsheets and programs write for a missing value.
+    marks: Array | None = None
 
     def labels_of(self, keys: Array) -> Array:
         return keys if self.labels is None else self.labels[keys]
@@ -51,15 +53,18 @@ def read_ids(column: Column) -> Ids:
         )
     codes, distinct = pd.factorize(series)
     labels = distinct.to_numpy(dtype=object)
-    is_blank = np.array([isinstance(each, str) and not each.strip() for each in labels] + [True])
-    return Ids(codes, is_blank[codes], labels)
+    is_text = isinstance(distinct.dtype, pd.StringDtype)
+    texts = (
+        distinct if is_text else pd.Index([each if isinstance(each, str) else "0" for each in labels], "string")
+    ).str.strip()
+    is_blank = np.append(np.asarray(texts == "", dtype=bool), True)
+    return Ids(codes, is_blank[codes], labels, np.flatnonzero(texts.str.lower().isin(_NO_ID)))
 
 
 def doubt_ids(name: str, ids: Ids, rows: Any) -> set[str]:
     """Say what among the rows' ids is probably not an id."""
-    if ids.labels is not None:
-        texts = [each for each in ids.in_rows(rows) if isinstance(each, str) and len(each) < 8]
-        marks = {each for each in texts if each.strip().casefold() in _NO_ID}
+    if ids.marks is not None:
+        marks = set(ids.labels_of(ids.marks[np.isin(ids.marks, ids.keys[rows])])) if len(ids.marks) else set()
     elif ids.keys.dtype.kind == "f":
         largest = np.abs(ids.keys[rows]).max(initial=0)
         if 2.0 ** (np.finfo(ids.keys.dtype).nmant + 1) <= largest < np.inf:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from .labels import label
@@ -41,7 +42,9 @@ def _keys(texts: list[str]) -> list[str]:
 
 def lookalike_keys(values: Iterable[Any]) -> list[str]:
     """Return texts that are equal for values that look alike."""
-    texts = [each.replace(_BREAK, "") if isinstance(each, str) else label(each) for each in values]
+    texts = list(values)
+    if pd.api.types.infer_dtype(texts) != "string" or _BREAK in "".join(texts):
+        texts = [label(each).replace(_BREAK, "") for each in texts]
     return _keys(texts) if texts else []
 
 

@@ -24,6 +24,7 @@ from .._formula.sightings import Sightings
 from .._sums import First
 from .._types import Array
 from .axes import read_axis, read_visits
+from .design_columns import build_columns
 from .ordering import Runs, arrange, number_clusters, with_visits
 from .request import Request, title
 from .response import Response, count_trials, read_response
@@ -183,12 +184,10 @@ class ModelFrame:
     def block_of(self, places: Array, design: Design, basis: Basis, clusters: Clusters, order: Array | None) -> Block:
         """Build the rows at some rising places, and put them in the order given."""
         is_whole = len(places) == len(self.frame)
-        x = design.build(design.conform(self.variables.right, slice(None) if is_whole else places), places, basis.apply)
+        conformed = design.conform(self.variables.right, slice(None) if is_whole else places)
+        x = build_columns(design, basis, conformed, places, order)
         if order is not None:
             places = order if is_whole else places.take(order)
-            # One column at a time stays in cache, and needs no second matrix.
-            for column in x[int(design.terms.has_intercept and basis.rotation is None) :]:
-                column[...] = column.take(order)
         root_weights = None if self.weights is None else np.sqrt(self.weights.take(places))
         offset = None if self.offset is None else self.offset.take(places)
         return Block(

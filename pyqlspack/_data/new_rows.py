@@ -14,10 +14,12 @@ from .._columns.frames import Frame
 from .._columns.values import numbers
 from .._errors import QLSError
 from .._estimation.basis import Basis
+from .._estimation.columns import Columns
 from .._formula.design import Design
 from .._formula.evaluator import Evaluator
 from .._formula.tree import Attached, Node
 from .._types import Array
+from .design_columns import build_columns
 from .request import Request
 from .screening import screen
 from .variables import total_offset
@@ -27,7 +29,7 @@ class Built(NamedTuple):
     """The complete rows of new data: their places, working columns, offsets, and defects under aliasing."""
 
     places: Array
-    x: Array
+    x: Columns
     offset: Array
     defects: Array
 
@@ -59,9 +61,10 @@ class NewRows:
         everywhere = np.ones(len(frame), dtype=bool)
         rows = np.flatnonzero(screen(named, everywhere, None, lambda _: everywhere)[0])
         offset = total_offset(request, values, argument)
-        x = self.design.build(self.design.conform(values, rows), rows)
-        defects = self.basis.defects(x)
-        return Built(rows, self.basis.apply(x), np.zeros(len(rows)) if offset is None else offset[rows], defects)
+        conformed = self.design.conform(values, rows)
+        x, relations = build_columns(self.design, self.basis, conformed, rows, None), self.basis.relations
+        defects = np.zeros((0, len(rows))) if relations is None else relations @ self.design.build(conformed, rows)
+        return Built(rows, x, np.zeros(len(rows)) if offset is None else offset[rows], defects)
 
     def build_all(self, columns: Mapping[str, Any], rows: int) -> Built:
         """Build rows that were made up, and must all be complete."""

@@ -254,4 +254,4 @@ def _build(
     whole = rows.clustered(design, basis)
     whole = replace(whole, places=frame[_PLACE].to_numpy()[whole.places])
     # Copies, not views: they spill to disk and return without more copying.
-    return LocalBlocks([replace(block, x=block.x.copy()) for block in whole.split()])
+    return LocalBlocks([replace(block, x=block.x.take(np.arange(len(block.y)))) for block in whole.split()])

@@ -22,7 +22,7 @@ class Basis:
     """Working columns = rotation (x - centre). The rotation is lower triangular, so leading columns stay leading.
 
     Only the columns `kept` are fitted, if some were aliased. `relations` then turns all the columns into how far each
-    aliased one is from what the others imply, relative to its usual size.
+    aliased one is from what the others imply, relative to its usual size: a row's defects.
     """
 
     centre: Array
@@ -34,10 +34,6 @@ class Basis:
     def columns(self) -> Array:
         """The user's columns that are fitted."""
         return np.arange(len(self.centre)) if self.kept is None else self.kept
-
-    def defects(self, x: Array) -> Array:
-        """Return (aliased columns, rows) for the user's columns. A row is estimable if all its defects are 0."""
-        return np.zeros((0, x.shape[1])) if self.relations is None else self.relations @ x
 
     @classmethod
     def centred_on(cls, sample: Array, has_intercept: bool) -> Basis:
@@ -69,6 +65,7 @@ class Basis:
 
 
 def are_estimable(defects: Array) -> Array:
+    """Judge (aliased columns, rows)."""
     return np.abs(defects).max(axis=0, initial=0) < 1e-6
 
 
@@ -88,7 +85,7 @@ def orthogonalise(
     """Add a rotation to a basis whose columns are nearly dependent. Drop or name those that are wholly so."""
     from scipy.linalg import solve_triangular
 
-    triangle, rows = blocks.sum(lambda block: (_Triangle(block.x.T), len(block.y)))
+    triangle, rows = blocks.sum(lambda block: (_Triangle(block.x.dense().T), len(block.y)))
     r = triangle.r
     kept, aliased = _find_aliased(r, basis.centre, judged_by_spread)
     if aliased and not (drops_aliased and kept):

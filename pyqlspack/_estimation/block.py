@@ -11,6 +11,7 @@ import numpy as np
 from .._clusters import Clusters, joined, taken
 from .._correlation.protocols.working_correlation import Correlation
 from .._types import Array
+from .columns import Columns
 
 # A block's share of the design matrix, in entries: small enough to stay in cache.
 _ENTRIES = 2**18
@@ -27,13 +28,13 @@ class Staying(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """`x` is (coefficients, rows). `places` are the rows' places in the user's frame; `layout` is the structure's.
+    """`places` are the rows' places in the user's frame; `layout` is the structure's.
 
     GEE's equation under dropout runs over every scheduled visit. `schedule` then holds the same clusters with them all.
     """
 
     clusters: Clusters
-    x: Array
+    x: Columns
     y: Array
     root_weights: Array | None
     offset: Array | None
@@ -67,7 +68,7 @@ class Block:
         rows, own = self.clusters.rows_of(chosen), self.staying
         return Block(
             self.clusters.take(chosen),
-            self.x[:, rows] if isinstance(rows, slice) else self.x.take(rows, axis=1),
+            self.x.take(rows),
             self.y[rows],
             taken(self.root_weights, rows),
             taken(self.offset, rows),
@@ -81,13 +82,12 @@ class Block:
         schedule = self.schedule and self.schedule.prepared(correlation)
         return replace(self, layout=correlation.prepare(self.clusters), schedule=schedule)
 
-    def with_columns(self, change: Callable[[Array], Array]) -> Block:
+    def with_columns(self, change: Callable[[Columns], Columns]) -> Block:
         return replace(self, x=change(self.x), schedule=self.schedule and self.schedule.with_columns(change))
 
     def split(self) -> list[Block]:
-        return [
-            self.take(cut) for cut in self.clusters.cuts(rows_per_block((len(self.x) + self.series - 1) * self.series))
-        ]
+        entries = len(self.x) * self.series + self.series**2 if self.series > 1 else self.x.entries_per_row
+        return [self.take(cut) for cut in self.clusters.cuts(rows_per_block(entries))]
 
 
 def rows_per_block(entries_per_row: int) -> int:
@@ -98,7 +98,8 @@ def join(blocks: Sequence[Block]) -> Block:
     stayings, schedules = [each.staying for each in blocks], [each.schedule for each in blocks if each.schedule]
     return Block(
         Clusters.join([block.clusters for block in blocks]),
-        **{name: joined(blocks, name) for name in ("x", "y", "root_weights", "offset", "places")},
+        blocks[0].x.joined([block.x for block in blocks[1:]]),
+        **{name: joined(blocks, name) for name in ("y", "root_weights", "offset", "places")},
         staying=stayings[0] and Staying(*(joined(stayings, name) for name in Staying._fields)),
         schedule=join(schedules) if schedules else None,
         series=blocks[0].series,

@@ -51,8 +51,6 @@ def cluster_shares(point: Point, information: Information, block: Block) -> Iter
 
 def changes(point: Point, information: Information, power: float, block: Block) -> Array:
     """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows; NaN for a cluster that alone decides a coefficient."""
-    if not power:
-        return Equation(point, block).scores().T @ information.inverse
     found = []
     for _, left, right, scores in cluster_shares(point, information, block):
         if left.shape[1] < _WIDE * left.shape[2]:

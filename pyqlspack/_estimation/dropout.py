@@ -10,6 +10,7 @@ from .._clusters import Clusters
 from .._families.links import Logit
 from .._types import Array
 from .block import Block, Staying
+from .columns import DenseColumns
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Weighting:
         is_at_risk, stayed = self._risks(block.clusters)
         rows = np.flatnonzero(is_at_risk)
         alone = Clusters(np.ones_like(rows), rows, np.empty((0, len(rows))))
-        return Block(alone, block.staying.x[:, rows], 1.0 * stayed[rows], None, None, rows)
+        return Block(alone, DenseColumns(block.staying.x[:, rows]), 1.0 * stayed[rows], None, None, rows)
 
     def weigh(self, block: Block, x: Array, gamma: Array) -> Block:
         """Weight a block by the logistic model with the columns x and the coefficients gamma."""

@@ -46,7 +46,7 @@ class Point:
         return self.beta.shape[-1] - self.family.n_cuts
 
     def predictor(self, block: Block) -> Array:
-        eta = self.beta[..., : self.n_columns] @ block.x
+        eta = block.x.predict(self.beta[..., : self.n_columns])
         return eta if block.offset is None else eta + block.offset
 
     def means(self, block: Block) -> Array:
@@ -61,11 +61,9 @@ class Point:
         z, slopes = self.family.standardise(block.y, eta, self.cuts, block.root_weights)
         return z, Derivatives(block.x, *slopes)
 
-    def residual_slopes(self, block: Block, eta: Array | None = None) -> tuple[Array, Derivatives]:
-        """Return z and its own derivatives, the change in the variance included."""
-        eta = self.predictor(block) if eta is None else eta
-        slopes = self.family.residual_slopes(block.y, eta, self.cuts, block.root_weights)
-        return self.residuals(block, eta)[0], Derivatives(block.x, *slopes)
+    def residual_slopes(self, block: Block, eta: Array) -> Derivatives:
+        """Return z's own derivatives, the change in the variance included."""
+        return Derivatives(block.x, *self.family.residual_slopes(block.y, eta, self.cuts, block.root_weights))
 
     def layout(self, block: Block) -> object:
         return block.layout if self.correlation.has_layout else block.clusters
@@ -83,7 +81,8 @@ class Equation:
 
     def __init__(self, point: Point, block: Block) -> None:
         self.point, self.block = point, block.schedule or block
-        self.z, self.derivatives = point.residuals(block)
+        self._own, self._eta = block, point.predictor(block)
+        self.z, self.derivatives = point.residuals(block, self._eta)
         self.weighted, self.pearson = self.z, inner(scaled(self.z, block.clusters.weights), self.z)
         if block.schedule is not None and block.staying is not None:
             self.derivatives, self.weighted = point.residuals(block.schedule)[1], np.zeros(len(block.schedule.y))
@@ -93,6 +92,9 @@ class Equation:
     @cached_property
     def solved(self) -> Array:
         return self.point.solve(self.block, self.weighted)
+
+    def residual_slopes(self) -> Derivatives:
+        return self.point.residual_slopes(self._own, self._eta)
 
     def score(self) -> Array:
         return self.derivatives.total(self.solved)

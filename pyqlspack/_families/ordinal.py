@@ -24,9 +24,9 @@ _STEP = 1e-5
 
 
 def _logistic(t: Array) -> tuple[Array, Array, Array]:
-    from scipy.special import expit
-
-    below, above = expit(t), expit(-t)
+    odds = np.exp(np.minimum(t, 700))
+    above = 1 / (1 + odds)
+    below = odds * above
     return below, above, below * above
 
 

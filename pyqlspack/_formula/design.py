@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -109,26 +109,44 @@ class Design:
                 conformed[variable] = coding.conform(values[variable], rows)
         return conformed
 
-    def build(
-        self, conformed: Mapping[int, Array], rows: Array, finish: Callable[[Array], Array] = np.asarray
-    ) -> Array:
-        """Return the given rows, which rise, as (columns, rows). `finish` may restate each piece, in fewer columns."""
-        x = np.empty((len(self.names), len(rows)))
-        keys = {part: f"v{place}" for place, part in enumerate(self.codings)}
-        terms = [Term([Symbol(keys[part], eval_method="lookup") for part in parts]) for parts in self.parts]
-        spec = ModelSpec(
-            SimpleFormula(terms, _ordering="none"), ensure_full_rank=False, na_action="ignore", output="numpy"
-        )
+    def columns_of(self, terms: Iterable[int]) -> Array:
+        """Return the places of some terms' columns. -1 stands for the intercept."""
+        return np.array([column for term in terms for column in (self.spans[term] if term >= 0 else [0])], dtype=int)
 
-        step, first = max(1, _ENTRIES // len(x)), int(self.terms.has_intercept)
-        x[:first], width = 1, len(x)
+    @property
+    def all_terms(self) -> list[int]:
+        return list(range(-self.terms.has_intercept, len(self.parts)))
+
+    def levels_of(self, variable: int) -> tuple[str, ...] | None:
+        return next(coding.levels for (own, _), coding in self.codings.items() if own == variable)
+
+    def build(
+        self,
+        conformed: Mapping[int, Array],
+        rows: Array,
+        finish: Callable[[Array], Array] = np.asarray,
+        terms: Sequence[int] | None = None,
+    ) -> Array:
+        """Return the given rows, which rise, as (columns, rows), for all the terms or for some.
+
+        `finish` may restate each piece as it is made, in fewer columns.
+        """
+        terms = self.all_terms if terms is None else terms
+        x, first = np.empty((len(self.columns_of(terms)), len(rows))), int(-1 in terms)
+        keys = {part: f"v{part[0]}{part[1]}" for term in terms[first:] for part in self.parts[term]}
+        products = [
+            Term([Symbol(keys[part], eval_method="lookup") for part in self.parts[term]]) for term in terms[first:]
+        ]
+        spec = ModelSpec(
+            SimpleFormula(products, _ordering="none"), ensure_full_rank=False, na_action="ignore", output="numpy"
+        )
+        x[:first], width, step = 1, len(x), max(1, _ENTRIES // max(len(x), 1))
         for start in range(0, len(rows), step):
             out, chosen = x[:, start : start + step], rows[start : start + step]
-            is_run = chosen[-1] - chosen[0] == len(chosen) - 1
-            taken = {
-                k: take(each, slice(chosen[0], chosen[-1] + 1) if is_run else chosen) for k, each in conformed.items()
+            run = slice(chosen[0], chosen[-1] + 1) if chosen[-1] - chosen[0] == len(chosen) - 1 else chosen
+            data = {
+                key: _named(self.codings[part].columns(take(conformed[part[0]], run))) for part, key in keys.items()
             }
-            data = {keys[part]: _named(coding.columns(taken[part[0]])) for part, coding in self.codings.items()}
             _Materialiser(data, out=out[first:]).get_model_matrix(spec.update(encoder_state={}))
             if (finished := finish(out)) is not out:
                 width = len(finished)

@@ -18,14 +18,15 @@ from .._types import Array
 
 def stage_variances(stage_one: Residuals, theta: Array) -> tuple[Array, Array]:
     """Return the variances of the stage-one and stage-two parameters, from the equations of (beta, delta, alpha)."""
-    variances = _sandwich(*stage_one.blocks.sum(partial(_qls_equations, stage_one.point, stage_one.z, theta)))
+    variances = _sandwich(*stage_one.blocks.sum(partial(_qls_equations, stage_one.point, stage_one.restore, theta)))
     return variances[-2 * len(theta) : -len(theta)], variances[-len(theta) :]
 
 
 def _qls_equations(
-    point: Point, residuals: Callable[[Block], Array], theta: Array, block: Block
+    point: Point, restore: Callable[[Block], Array] | None, theta: Array, block: Block
 ) -> tuple[Array, Array]:
-    equation, z, z_slopes = Equation(point, block), residuals(block), point.residual_slopes(block)[1]
+    equation = Equation(point, block)
+    z, z_slopes = equation.z if restore is None else restore(block), equation.residual_slopes()
     series = [point.correlation.equations(point.theta, theta, block.layout, each) for each in np.atleast_2d(z)]
     # Stage two's equation is the same for every series.
     p, q, second = len(point.beta), len(theta), series[0]
@@ -53,7 +54,8 @@ def moment_variances(estimate: Estimate) -> Array:
 
 
 def _moment_equations(point: Point, rule: MomentRule, phi: float, block: Block) -> tuple[Array, Array]:
-    equation, (z, z_slopes), clusters = Equation(point, block), point.residual_slopes(block), block.clusters
+    equation, clusters = Equation(point, block), block.clusters
+    z, z_slopes = equation.z, equation.residual_slopes()
     classes, roots, weights = rule.classes, rule.roots(block), rule.weights(block)
     fitted, slopes = classes.correlations(point.theta)
     partners = scaled(classes.partners(clusters, scaled(z, roots), slopes), roots) / phi

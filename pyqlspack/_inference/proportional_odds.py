@@ -34,7 +34,7 @@ def _extended_totals(point: Point, mixture: Array, block: Block) -> tuple[Array,
     equation = Equation(point, block)
     own = equation.derivatives
     assert own.by_cuts is not None
-    added = (mixture @ own.x)[:, None, None] * own.by_cuts
+    added = own.x.predict(mixture)[:, None, None] * own.by_cuts
     equation.derivatives = own._replace(by_cuts=np.concatenate([own.by_cuts, *added]))
     scores = equation.scores()
     return equation.information(), scores.sum(axis=1), scores @ scores.T

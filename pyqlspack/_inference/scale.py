@@ -12,7 +12,7 @@ from .._estimation.block import Block
 from .._estimation.deletion import changes
 from .._estimation.information import Information
 from .._estimation.model import Estimate
-from .._estimation.point import Point
+from .._estimation.point import Equation, Point
 from .._types import Array
 from .left_out import LeftOut
 
@@ -54,10 +54,14 @@ def linearised_spread(estimate: Estimate, rule: str, power: float, leaves_out: b
     slope = blocks.sum(partial(_gradient, point))
 
     def spread(block: Block) -> float:
-        clusters, (z, z_slopes) = block.clusters, point.residual_slopes(block)
+        clusters, equation = block.clusters, Equation(point, block)
+        z = equation.z
         weighted, own = scaled(z, clusters.weights), clusters.totals(_counts(rule, block))
-        slopes = slope - 2 * z_slopes.by_cluster(clusters, weighted).T if leaves_out else slope
-        moved = (slopes * changes(point, information, power, block)).sum(axis=1)
+        slopes = slope - 2 * equation.residual_slopes().by_cluster(clusters, weighted).T if leaves_out else slope
+        if power:
+            moved = (slopes * changes(point, information, power, block)).sum(axis=1)
+        else:
+            moved = slopes @ information.inverse @ equation.scores()
         return float(np.square((clusters.products(weighted, z) - phi * own + moved) / (rows - leaves_out * own)).sum())
 
     return blocks.sum(spread)
@@ -65,8 +69,8 @@ def linearised_spread(estimate: Estimate, rule: str, power: float, leaves_out: b
 
 def _gradient(point: Point, block: Block) -> Array:
     """Return that of the sum of z^2."""
-    z, z_slopes = point.residual_slopes(block)
-    return 2 * z_slopes.total(scaled(z, block.clusters.weights))
+    equation = Equation(point, block)
+    return 2 * equation.residual_slopes().total(scaled(equation.z, block.clusters.weights))
 
 
 def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> float:
@@ -89,8 +93,8 @@ def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> flo
 
 def _square_slopes(point: Point, block: Block, shift: Array | float = 0.0) -> Array:
     """Return d z^2 / d eta."""
-    z, slopes = point.residual_slopes(block, point.predictor(block) + shift)
-    return scaled(2 * z, slopes.factor)
+    eta = point.predictor(block) + shift
+    return scaled(2 * point.residuals(block, eta)[0], point.residual_slopes(block, eta).factor)
 
 
 def _expand(point: Point, block: Block) -> tuple[Array, Array]:
@@ -100,7 +104,7 @@ def _expand(point: Point, block: Block) -> tuple[Array, Array]:
     else:
         step = 1e-4 * np.maximum(np.abs(point.predictor(block)), 1e-3 * np.abs(point.predictor(block)).mean() + 1e-300)
         bends = (_square_slopes(point, block, step) - _square_slopes(point, block, -step)) / (2 * step)
-    return _gradient(point, block), block.x * bends @ block.x.T
+    return _gradient(point, block), block.x.totals(block.x.dense() * bends)
 
 
 def _expanded_spread(
@@ -109,5 +113,5 @@ def _expanded_spread(
     (gradient, hessian), clusters = expansion, block.clusters
     change = changes(point, information, 1, block)
     gained = (change @ hessian * change).sum(axis=1) / 2 - change @ gradient
-    own = point.residuals(block, point.predictor(block) - (block.x * clusters.spread(change.T)).sum(axis=0))[0]
+    own = point.residuals(block, point.predictor(block) - (block.x.dense() * clusters.spread(change.T)).sum(axis=0))[0]
     return float(np.square((gained - clusters.totals(own * own - pearson / rows)) / (rows - clusters.sizes)).sum())

@@ -50,7 +50,7 @@ def prentice_bounds(analysis: Analysis) -> tuple[float, float] | pd.DataFrame:
     if analysis.prentice_interval is not None:
         return analysis.prentice_interval
     found = list_violations(analysis.estimate)
-    order = np.lexsort((found.second, found.first))
+    order = np.unique([found.first, found.second], axis=1, return_index=True)[1]
     ids, first, second, *numbers = (values[order] for values in found)
     rows = {"row1": analysis.source.row_labels(first), "row2": analysis.source.row_labels(second)}
     return pd.DataFrame({"id": ids, **rows, **dict(zip(("correlation", "lower", "upper"), numbers))})

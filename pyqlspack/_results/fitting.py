@@ -51,7 +51,7 @@ def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str
             f"The model for staying lacks {listing(account.gaps)} in {count(account.incomplete, 'observed row')}. "
             "Fill those values, or leave them out of dropout=."
         )
-    columns = staying.by_row(lambda block: block.x, staying.coefficients.names)
+    columns = staying.by_row(lambda block: block.x.dense(), staying.coefficients.names)
     source.weigh(columns.to_numpy().T, staying.estimate.point.beta)
     return staying
 

@@ -149,7 +149,7 @@ def _refuse_different_bases(first: Analysis, others: Sequence[Analysis]) -> None
     columns, weights = first.source.sum_used(names, lambda rows: First(next(rows.pieces(names, _SAMPLE)))).value
     with blaming("the terms in pool()"):
         built = [
-            each.basis.restore(each.new_rows.without_offset().build_all(columns, len(weights)).x)
+            each.basis.restore(each.new_rows.without_offset().build_all(columns, len(weights)).x.dense())
             for each in (first, *others)
         ]
     differs = (np.ptp(built, axis=0) > 1e-8 * np.abs(built).max(axis=(0, 2))[:, None] + 1e-10).any(axis=1)

@@ -14,6 +14,7 @@ from .._data.new_rows import Built, NewRows
 from .._errors import DataWarning, QLSError, count, warn
 from .._estimation.basis import are_estimable
 from .._estimation.block import Block
+from .._estimation.columns import Columns
 from .._estimation.point import Point
 from .._families.links import Identity, Link
 from .._inference import wald
@@ -40,8 +41,8 @@ def residuals(analysis: Analysis, kind: str) -> Any:
 def model_matrix(analysis: Analysis, newdata: Any) -> Any:
     basis, names = analysis.basis, analysis.coefficients.column_names
     if newdata is None:
-        return analysis.by_row(lambda block: basis.restore(block.x), names, may_pad=False)
-    return _by_new_row(analysis.new_rows.without_offset(), newdata, lambda built: basis.restore(built.x), names)
+        return analysis.by_row(lambda block: basis.restore(block.x.dense()), names, may_pad=False)
+    return _by_new_row(analysis.new_rows.without_offset(), newdata, lambda built: basis.restore(built.x.dense()), names)
 
 
 def _by_new_row(new_rows: NewRows, newdata: Any, function: Callable[[Built], Array], names: Sequence[str]) -> Any:
@@ -67,7 +68,7 @@ class _Predictor(ABC):
     names: list[str]
 
     @abstractmethod
-    def of_columns(self, x: Array, offset: Array) -> Array: ...
+    def of_columns(self, x: Columns, offset: Array) -> Array: ...
 
     def of_block(self, block: Block) -> Array:
         return self.of_columns(block.x, block.offsets)
@@ -85,8 +86,8 @@ class _Means(_Predictor):
         self.family, self.beta, self.cuts = point.family, point.beta[: point.n_columns], point.cuts
         self.names = list(point.family.outcomes) or ["fit"]
 
-    def of_columns(self, x: Array, offset: Array) -> Array:
-        return np.atleast_2d(self.family.mean(self.beta @ x + offset, self.cuts))
+    def of_columns(self, x: Columns, offset: Array) -> Array:
+        return np.atleast_2d(self.family.mean(x.predict(self.beta) + offset, self.cuts))
 
 
 class _Predictions(_Predictor):
@@ -103,11 +104,11 @@ class _Predictions(_Predictor):
         self.names = ["fit"] + ["lwr", "upr"] * (critical is not None) + ["se.fit"] * with_errors
         self.variance = analysis.variances.of_beta(analysis.std_err) if len(self.names) > 1 else None
 
-    def of_columns(self, x: Array, offset: Array) -> Array:
-        eta = self.beta[: len(x)] @ x + offset - self.coefficients.origin @ self.beta
+    def of_columns(self, x: Columns, offset: Array) -> Array:
+        eta = x.predict(self.beta[: len(x)]) + offset - self.coefficients.origin @ self.beta
         found = [self.link.inverse(eta)]
         if self.variance is not None:
-            rows = self.coefficients.padded(x.T) - self.coefficients.origin
+            rows = self.coefficients.padded(x.dense().T) - self.coefficients.origin
             errors = wald.standard_errors(rows, self.variance)
             found += [] if self.critical is None else list(self.link.limits(eta, self.critical(rows) * errors))
             found += [np.abs(self.link.slope(eta, found[0])) * errors] * self.with_errors

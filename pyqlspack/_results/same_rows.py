@@ -33,7 +33,7 @@ def refuse_different_rows(analyses: Sequence[Analysis], action: str) -> None:
 
 
 def _with_outcome(block: Block) -> Array:
-    return np.vstack([block.y, block.offsets, block.x])
+    return np.vstack([block.y, block.offsets, block.x.dense()])
 
 
 def _cross_products(left: pd.DataFrame, right: pd.DataFrame) -> tuple[int, Array | None]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
+from .._estimation.columns import Columns
 from .._estimation.model import sum_totals
 from .._estimation.stages import refit
 from .._formula.terms import MOST_COLUMNS
@@ -74,7 +73,7 @@ class Refits:
         self.failed: list[str] = []
         self.strained: list[str] = []
 
-    def __call__(self, analysis: Analysis, name: str, change: Callable[[Array], Array]) -> Variances:
+    def __call__(self, analysis: Analysis, name: str, change: Callable[[Columns], Columns]) -> Variances:
         model = analysis.estimate.model
         stages = refit(model, model.blocks.map(lambda block: block.with_columns(change)))
         fit = Variances(stages, analysis.stage, analysis.variances.settings)
@@ -100,7 +99,7 @@ def _added_last(analysis: Analysis, term: tuple[int, ...], refits: Refits) -> De
     span = coefficients.spans[term]
     if not span or span.stop == len(coefficients.column_names):
         return analysis.linear(coefficients.rows(span), kind)
-    fit = refits(analysis, analysis.design.terms.label(term), operator.itemgetter(slice(span.stop)))
+    fit = refits(analysis, analysis.design.terms.label(term), lambda x: x.leading(span.stop))
     rows = coefficients.rows(span, span.stop)
     return Delta(rows @ fit.estimate.point.beta, rows, fit, kind)
 
@@ -133,8 +132,8 @@ def _score(analysis: Analysis, name: str, left_out: Array, tested: Array, refits
         raise QLSError(
             f"The score test of {name} needs a smaller model to fit, and no column is left. Add an intercept."
         )
-    small = refits(analysis, name, partial(np.matmul, columns[:kept])).estimate.point
-    blocks = model.blocks.map(lambda block: block.with_columns(partial(np.matmul, columns)))
+    small = refits(analysis, name, lambda x: x.mixed(columns[:kept])).estimate.point
+    blocks = model.blocks.map(lambda block: block.with_columns(lambda x: x.mixed(columns)))
     point = small.at(np.insert(small.beta, kept, np.zeros(len(tested))))
     return score_test(sum_totals(blocks, point, None), slice(kept, len(columns)))
 

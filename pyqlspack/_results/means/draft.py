@@ -34,7 +34,7 @@ class Scale(NamedTuple):
 class Draft:
     """`labels` has a row for each quantity: the columns compared, and then those of `by`, which change slowest.
 
-    `defects` are those of `Basis`, and `noun` heads the column of estimates.
+    `defects` are as `Basis` describes them, and `noun` heads the column of estimates.
     """
 
     labels: pd.DataFrame

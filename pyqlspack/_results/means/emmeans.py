@@ -80,7 +80,7 @@ class ReferenceGrid:
         """Return the gradients in beta, the offsets and the defects, at each row of the grid."""
         new_rows = analysis.new_rows if self.mean_offset is None else analysis.new_rows.without_offset()
         built = new_rows.build_all({**self.grid.columns(), **changes}, self.grid.size)
-        return analysis.coefficients.latent(built.x), built.offset + (self.mean_offset or 0.0), built.defects
+        return analysis.coefficients.latent(built.x.dense()), built.offset + (self.mean_offset or 0.0), built.defects
 
     def average(self, values: Array) -> Array:
         """Turn (..., rows of the grid) into (..., rows shown)."""

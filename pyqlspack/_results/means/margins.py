@@ -18,6 +18,7 @@ from ..._data.request import plain_name
 from ..._data.used_rows import UsedRows
 from ..._errors import QLSError
 from ..._estimation.basis import are_estimable
+from ..._estimation.columns import DenseColumns
 from ..._estimation.derivatives import Derivatives
 from ..._estimation.point import Point
 from ..._inference.pooling import pooled
@@ -32,7 +33,7 @@ from .specs import read_at, read_specs
 # Each setting costs a pass over the rows.
 _MOST_SETTINGS = 200
 _MOST_GROUPS = 1000
-_ENTRIES = 2**20
+_ENTRIES, _FEWEST_ROWS = 2**20, 2**15
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ class _Averager:
     def __call__(self, rows: UsedRows) -> tuple[Array, Array]:
         """Return the sums of `_sums` by setting, and each group's total weight."""
         width = len(self.point.beta) * max(len(self.point.family.outcomes), 1)
-        return reduce(add, itertools.starmap(self._piece, rows.pieces(self.names, max(1000, _ENTRIES // width))))
+        return reduce(
+            add, itertools.starmap(self._piece, rows.pieces(self.names, max(_FEWEST_ROWS, _ENTRIES // width)))
+        )
 
     def _piece(self, columns: Mapping[str, Column], weights: Array) -> tuple[Array, Array]:
         rows, groups = len(weights), self.groups.locate(columns, len(weights))
@@ -78,18 +81,14 @@ class _Averager:
 
     def _sums(self, columns: Mapping[str, Column], groups: Array, weights: Array) -> Array:
         """Return by group and outcome the sums of the means, of their gradients, and of the rows not estimable."""
-        from scipy.sparse import csc_array
-
-        built, point, rows = self.new_rows.build_all(columns, len(weights)), self.point, len(weights)
-        eta = point.beta[: point.n_columns] @ built.x + built.offset
-        means = np.atleast_2d(point.family.mean(eta, point.cuts))
-        gradients = Derivatives(built.x, *point.family.mean_slopes(eta, point.cuts)).dense()
-        shares = csc_array((weights, groups, np.arange(rows + 1)), (self.groups.size, rows))
-        sums = [
-            (shares @ each.reshape(-1, rows).T).reshape(self.groups.size, -1, len(means)) for each in (means, gradients)
+        built, point, count = self.new_rows.build_all(columns, len(weights)), self.point, self.groups.size
+        eta = built.x.predict(point.beta[: point.n_columns]) + built.offset
+        means = DenseColumns(np.atleast_2d(point.family.mean(eta, point.cuts))).by_group(groups, count, weights)[
+            :, None
         ]
-        unknown = np.bincount(groups, ~are_estimable(built.defects), self.groups.size)
-        return np.concatenate([*sums, np.broadcast_to(unknown[:, None, None], sums[0].shape)], axis=1).swapaxes(1, 2)
+        gradients = Derivatives(built.x, *point.family.mean_slopes(eta, point.cuts)).by_group(groups, count, weights)
+        unknown = np.broadcast_to(np.bincount(groups, ~are_estimable(built.defects), count), means.shape)
+        return np.concatenate([means, gradients, unknown], axis=1).transpose(2, 0, 1)
 
 
 def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str) -> Draft:
