@@ -1,4 +1,4 @@
-"""Time pyqlspack beside statsmodels and geepack, from a DataFrame to coefficients and standard errors.
+"""Time pyqlspack beside statsmodels, pyfixest and geepack, from a DataFrame to coefficients and standard errors.
 
 Usage: python benchmarks/speed.py [SECTION ...]
 """
@@ -15,11 +15,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from panels import OUTCOMES, formula, panel
+import pandas as pd
+from panels import OUTCOMES, TERMS, formula, panel
 from tabulate import tabulate
 
 import pyqlspack
-from pyqlspack import Kronecker, QLSWarning, datasets, gee, qls
+from pyqlspack import Kronecker, Nested, QLSWarning, Toeplitz, datasets, gee, qls
 
 ROWS = []
 
@@ -145,14 +146,96 @@ def dense_structures():
             report(f"100,000 rows, {name}", ours, theirs, "geepack unstructured", speedup=10)
 
 
+def peak_gigabytes(job):
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e9
+
+
+def many_levels():
+    import pyfixest
+
+    data, rng = panel(100_000), np.random.default_rng(4)
+    sites = np.array([f"site {k}" for k in range(200)])[rng.integers(200, size=100_000)]
+    data = data.assign(site=sites[data["id"]], arm=np.array(["a", "b", "c"])[data["id"] % 3])
+    jobs = {
+        family: partial(qls, f"{y} ~ x1 + x2 + site + arm * factor(time)", data, "id", family, "time")
+        for family, y in OUTCOMES.items()
+    }
+    peer = partial(pyfixest.feols, "y ~ x1 + x2 + arm * C(time) | site", data, vcov={"CRV1": "id"})
+    plain, names = jobs["gaussian"](correlation="independence"), ["x1", "x2"]
+    agree("pyfixest", plain.coef()[names], peer().coef()[names], 1e-7)
+    theirs, *ours = seconds(lambda: peer().se(), *jobs.values(), repeats=3)
+    for family, taken in zip(jobs, ours):
+        report(f"1,000,000 rows, {len(plain.coef())} columns, {family}, ar1", taken, theirs, "pyfixest OLS", 1.5)
+    report("The same, binomial, peak GB", peak_gigabytes(jobs["binomial"]), 1, "budget", 1)
+
+
+def kronecker():
+    rng, eyes = np.random.default_rng(5), panel(10_000, 20)
+    days, place = rng.uniform(0.2, 1.8, (10_000, 10)).cumsum(axis=1), eyes["time"] - 1
+    eyes = eyes.assign(eye=place // 10, t=days[eyes["id"], place % 10]).sample(frac=0.9, random_state=5).sort_index()
+    model = partial(qls, formula("gaussian"))
+    both = partial(model, eyes, "id", correlation=Kronecker(eye="exchangeable", t="markov"))
+    markov = partial(model, eyes, ["id", "eye"], time="t", correlation="markov")
+    report("Kronecker, 10,000 people at their own dates, 10% missing", *seconds(both, markov, repeats=3), "markov", 30)
+
+    def crossed(clusters, people, periods, share=1.0):
+        data = panel(clusters, people * periods)
+        data = data.assign(person=(data["time"] - 1) // periods, t=(data["time"] - 1) % periods)
+        return partial(
+            model, data.sample(frac=share, random_state=6), "id", correlation=Kronecker(person="exc", t="ar1")
+        )
+
+    report("Kronecker, 20 clusters of 80 by 5, 10% missing", seconds(crossed(20, 80, 5, 0.9))[0], 2, "budget", 1)
+    report(
+        "Kronecker, 3 clusters of 2 by 10,000", *seconds(crossed(3, 2, 10_000), crossed(3, 2, 1000)), "2 by 1,000", 12
+    )
+
+
+def toeplitz():
+    jobs = [partial(fit, panel(20, size), correlation=Toeplitz(3)) for size in (3600, 360)]
+    report("Toeplitz(3), 20 clusters of 3,600", *seconds(*jobs), "of 360", 12)
+
+
+def printing():
+    job = partial(qls, formula("gaussian"), panel(100_000), "id", time="time")
+    fits = [job() for _ in range(5)]
+    report("1,000,000 rows, printing the summary", *seconds(lambda: repr(fits.pop()), job), "the fit", 0.5)
+
+
+def other_methods():
+    data = panel(100_000)
+    grades, stays = np.digitize(data["y"], [-1, 0, 1]), np.random.default_rng(7).uniform(size=len(data)) < 0.95
+    seen = data[(~pd.Series(stays)).groupby(data["id"]).cumsum().groupby(data["id"]).shift(fill_value=0) == 0]
+    ordinal = partial(qls, f"grade ~ {TERMS}", data.assign(grade=grades), "id", "ordinal", "time")
+    report(
+        "1,000,000 rows, ordinal of 4 levels, ar1",
+        *seconds(ordinal, partial(fit, data, "binomial"), repeats=3),
+        "binomial",
+        10,
+    )
+    weighted = partial(fit, seen, dropout="y + time")
+    report(
+        f"{len(seen):,} rows, weighted for dropout", *seconds(weighted, partial(fit, seen), repeats=3), "unweighted", 10
+    )
+    with_degrees = lambda: qls(formula("gaussian"), data, "id", time="time", std_err="cr2").tidy()  # noqa: E731
+    report("1,000,000 rows, cr2 with its df", *seconds(with_degrees, partial(fit, data), repeats=3), "with san.se", 10)
+    large = panel(30, 20_000)
+    large = large.assign(ward=(large["time"] - 1) // 1000, patient=(large["time"] - 1) // 5)
+    for family in OUTCOMES:
+        jobs = [partial(fit, large, family, each) for each in (Nested("ward", "patient"), "exchangeable")]
+        report(f"30 clusters of 20,000, {family}, Nested", *seconds(*jobs, repeats=3), "exchangeable", 5)
+
+
 def ten_million():
     small, large = panel(100_000), panel(1_000_000)
     report("10,000,000 rows, ar1", *seconds(partial(fit, large), partial(fit, small)), "1,000,000 rows", 12)
-    tracemalloc.start()
-    fit(large)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    report("10,000,000 rows, peak GB", peak / 1e9, len(large) * 9 * 8 / 1e9, "design matrix", 2.5)
+    report(
+        "10,000,000 rows, peak GB", peak_gigabytes(partial(fit, large)), len(large) * 9 * 8 / 1e9, "design matrix", 2.5
+    )
 
 
 def small_fit():
@@ -179,6 +262,11 @@ SECTIONS = {
         large_clusters,
         untidy_data,
         dense_structures,
+        many_levels,
+        kronecker,
+        toeplitz,
+        printing,
+        other_methods,
         ten_million,
         small_fit,
         import_time,
