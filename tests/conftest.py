@@ -7,6 +7,8 @@ from hypothesis import settings
 from pyqlspack import qls
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The workers inherit this, and BLAS's threads would only fight them for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -47,7 +47,10 @@ def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[li
     axis, times = found
     distinct = memory.total("schedule", lambda: Distinct(times[rows], MOST_VISITS))
     if distinct.overflows:
-        raise QLSError(f'{axis.name!r} has over {MOST_VISITS:,} distinct values, and so is no schedule. Use "markov".')
+        raise QLSError(
+            f"{axis.name!r} has over {MOST_VISITS:,} distinct values, and so is no schedule. Give each row's visit "
+            'number, or for uneven times use qls() with time= and correlation="markov".'
+        )
     ranks = np.searchsorted(distinct.values, times)
     return [axis.label(each) for each in distinct.values], np.where(
         distinct.values.take(ranks, mode="clip") == times, ranks, -1

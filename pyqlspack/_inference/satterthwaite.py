@@ -43,14 +43,17 @@ def _single_sums(point: Point, information: Information, contrasts: Array, block
 def single_degrees(estimate: Estimate, rows: Array) -> Array:
     """Return 1 / sum P_ij^2 for each row. Its contrast is given the length 1, which makes tr P = 1."""
     information, found = estimate.totals.information, [np.empty(0)]
-    contrasts, which = np.unique(rows @ information.root, axis=0, return_inverse=True)
+    # A row of zeros has no error, and so any degrees will do.
+    degrees, varies = np.full(len(rows), np.inf), rows.any(axis=1)
+    contrasts, which = np.unique(rows[varies] @ information.root, axis=0, return_inverse=True)
     contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
     most = min(max(_ENTRIES // rows.shape[1] ** 2, 1), 256)
     for start in range(0, len(contrasts), most):
         sums = partial(_single_sums, estimate.point, information, contrasts[start : start + most].T)
         diagonal, products = estimate.model.blocks.sum(sums)
         found.append(1 / (diagonal + np.square(products).sum(axis=(1, 2))))
-    return np.concatenate(found)[which.ravel()]
+    degrees[varies] = np.concatenate(found)[which.ravel()]
+    return degrees
 
 
 def _joint_sums(

@@ -130,13 +130,13 @@ class Options:
     def _check_dropout(self) -> None:
         if is_dask(self.data):
             raise QLSError("dropout= is not offered on Dask. Compute the frame first, or impute and pool().")
-        if self.time is None and self.waves is None:
-            raise QLSError('dropout= needs the schedule of visits: give time="..." or waves="...".')
         if not self.correlation._takes_dropout:
             raise QLSError(
                 f"dropout= is not offered with the {self.correlation.name} structure, whose rows are not one series of "
                 'visits. Use "ar1" or "exchangeable", or impute and pool().'
             )
+        if self.time is None and self.waves is None:
+            raise QLSError('dropout= needs the schedule of visits: give time="..." or waves="...".')
         if self.scale == "min":
             raise QLSError('scale="min" is not offered with dropout=. Use "pearson".')
 
