@@ -26,7 +26,7 @@ print(fit)
 # no derivatives.
 
 # %%
-resampled = fit.update(std_err="boot", draws=200, seed=1)
+resampled = fit.update(std_err="boot", draws=100, seed=1)
 table = fit.summary().correlation
 print(table.assign(**{"bootstrap Std.err": resampled.summary().correlation["Std.err"]}).round(3).to_string())
 

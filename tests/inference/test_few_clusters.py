@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import Direct, ar1, close, quiet, simulate
-from scipy import linalg, optimize, stats
+from scipy import optimize, stats
 
 import pyqlspack as q
 from pyqlspack import QLSError, gee, qls
@@ -23,7 +23,8 @@ def eta(h, rows):
     """Form every m by m matrix P."""
     root = np.linalg.inv(np.linalg.cholesky(h.sum(0)))
     shares, contrasts = root @ h @ root.T, np.linalg.qr(root @ np.atleast_2d(rows).T)[0]
-    g = np.array([linalg.fractional_matrix_power(np.eye(len(root)) - each, -0.5) @ contrasts for each in shares])
+    values, vectors = np.linalg.eigh(np.eye(len(root)) - shares)
+    g = vectors / np.sqrt(values)[:, None] @ vectors.transpose(0, 2, 1) @ contrasts
     p = np.einsum("ij,iks,ikt->stij", np.eye(len(h)), g, shares @ g) - np.einsum(
         "iks,jkt->stij", shares @ g, shares @ g
     )
