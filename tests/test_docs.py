@@ -1,13 +1,14 @@
 """The README, the manual and the vignettes run, and their generated copies are current."""
 
 import re
+import runpy
 import subprocess
 import sys
 
 import make_reference
 import pytest
 import render_vignettes as render
-from helpers import HERE
+from helpers import HERE, quiet
 
 import pyqlspack
 
@@ -17,12 +18,17 @@ BLOCKS = {page: re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]], ids=lambda page: page.name)
-def test_the_code_on_each_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(BLOCKS[page]), encoding="utf-8")
-    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_the_code_on_each_page_runs(page, tmp_path, capsys):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(BLOCKS[page]), encoding="utf-8")
+    if "__main__" in script.read_text(encoding="utf-8"):
+        subprocess.run([sys.executable, script], cwd=tmp_path, check=True)
+    else:
+        with quiet():
+            runpy.run_path(script)
+    printed = capsys.readouterr().out
     for shown in re.findall(r"```text\n(Call:.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-        assert steady(shown) in steady(done.stdout)
+        assert steady(shown) in steady(printed)
 
 
 def steady(text):
@@ -30,9 +36,16 @@ def steady(text):
     return re.sub(r"in \d+ iterations", "", text)
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    with render.running_kernel() as running:
+        yield running
+
+
+@pytest.mark.xdist_group("vignettes")
 @pytest.mark.parametrize("vignette", render.VIGNETTES, ids=lambda path: path.stem)
-def test_each_vignettes_copy_is_current(vignette):
-    markdown, pictures = render.render(vignette)
+def test_each_vignettes_copy_is_current(vignette, kernel):
+    markdown, pictures = render.render(vignette, kernel)
     assert steady(markdown) == steady(vignette.with_suffix(".md").read_text(encoding="utf-8"))
     assert all((render.FOLDER / name).exists() for name in pictures)
 

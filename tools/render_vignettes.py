@@ -2,22 +2,38 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
-from unittest import mock
 
 import jupytext
+from jupyter_client import KernelManager
 from nbconvert import MarkdownExporter
 from nbconvert.preprocessors import ExecutePreprocessor
+from nbformat.v4 import new_code_cell
 
 FOLDER = Path(__file__).parents[1] / "vignettes"
 VIGNETTES = sorted(FOLDER.glob("*.py"))
 
 
-def render(path):
+@contextmanager
+def running_kernel():
+    """One kernel serves every vignette, since most of a vignette's time would go to starting its own."""
+    kernel = KernelManager(kernel_name="python3")
+    kernel.start_kernel(env=os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"})
+    try:
+        yield kernel
+    finally:
+        kernel.shutdown_kernel(now=True)
+
+
+def render(path, kernel):
     """Return a vignette's Markdown, and its pictures by their paths."""
     notebook = jupytext.read(path)
-    with mock.patch.dict(os.environ, MPLBACKEND="module://matplotlib_inline.backend_inline"):
-        ExecutePreprocessor(kernel_name="python3", timeout=300).preprocess(notebook)
+    notebook.cells.insert(0, new_code_cell("%reset -f"))
+    runner = ExecutePreprocessor(timeout=300)
+    runner.preprocess(notebook, km=kernel)
+    runner.kc.stop_channels()
+    del notebook.cells[0]
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = _tidy(cell.outputs)
@@ -42,8 +58,9 @@ def _tidy(outputs):
 if __name__ == "__main__":
     shutil.rmtree(FOLDER / "pictures", ignore_errors=True)
     (FOLDER / "pictures").mkdir()
-    for vignette in VIGNETTES:
-        markdown, pictures = render(vignette)
+    with running_kernel() as kernel:
+        rendered = {vignette: render(vignette, kernel) for vignette in VIGNETTES}
+    for vignette, (markdown, pictures) in rendered.items():
         vignette.with_suffix(".md").write_text(markdown, encoding="utf-8")
         for name, picture in pictures.items():
             (FOLDER / name).write_bytes(picture)
