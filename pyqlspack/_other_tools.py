@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
 from ._errors import suggest
 
@@ -48,6 +48,14 @@ _OURS = {
         "wald_test()": "t_test f_test",
         "anova(type=3)": "wald_test_terms",
         "the result of qls() or gee() as it is: it is fitted already": "fit",
+        "summary(), which has it, or regression_table(fit)": "to_latex to_html to_markdown",
+        "tidy(), which is a DataFrame": "to_csv to_excel to_frame",
+    },
+    "attribute of estimates": {"tidy(), which is a DataFrame": "summary confint coef se to_csv to_excel to_frame"},
+    "attribute of a table": {
+        "to_html(), which Word and Excel open, or the fit's tidy() for the numbers": "to_csv to_excel to_frame to_docx",
+        "to_latex()": "as_latex",
+        "to_html()": "as_html",
     },
     "function": {
         "ns(x, df = 3), a restricted cubic spline": "rcs s te lo pspline",
@@ -73,6 +81,20 @@ def advise(kind: str, word: object, choices: Iterable[object]) -> str:
     """Return our spelling of another tool's word, or else the nearest choice, or nothing."""
     ours = _LOOKUP.get(kind, {}).get(str(word).casefold() if kind == "correlation" else str(word))
     return f" Use {ours}." if ours else suggest(word, choices)
+
+
+class Advising:
+    """Answers an unknown attribute with the one that was probably meant."""
+
+    #: What an error calls the object, and which table of advice serves it.
+    _noun: str
+    _advice: str
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            advice = advise(self._advice, name, (each for each in dir(self) if not each.startswith("_")))
+            raise AttributeError(f"{self._noun} has no attribute {name!r}.{advice}")
 
 
 def advising_on_keywords(function: F) -> F:

@@ -67,8 +67,8 @@ def check_categories(name: str, categories: Collection[str]) -> list[DataWarning
     return [
         DataWarning(
             f"{name} is categorical, but its labels are numbers apart from {listing(words)}, as when a Stata "
-            "variable is partly labelled. It is used as a factor. Convert it with pd.to_numeric(..., "
-            f'errors="coerce"), or write factor({name}) if that is meant.'
+            "variable is partly labelled. It is used as a factor. For its numbers, read the file with "
+            f"convert_categoricals=False, and make any code for unknown missing. Or write factor({name})."
         )
     ]
 

@@ -15,6 +15,6 @@ class SingleParameter(Structure):
     start: Mapping[str, float] | Sequence[float] | float = {"alpha": 0.1}
     _law: Law
 
-    def _by_place(self, alpha: Array, time: Array) -> Array:
+    def matrix(self, alpha: Array, time: Array) -> Array:
         places = np.arange(len(time))
         return self._law.value(np.ravel(alpha)[0], np.abs(places[:, None] - places))

@@ -52,9 +52,8 @@ def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[li
             'number, or for uneven times use qls() with time= and correlation="markov".'
         )
     ranks = np.searchsorted(distinct.values, times)
-    return [axis.label(each) for each in distinct.values], np.where(
-        distinct.values.take(ranks, mode="clip") == times, ranks, -1
-    )
+    is_scheduled = distinct.values.take(ranks, mode="clip") == times
+    return [axis.label(each) for each in distinct.values], np.where(is_scheduled, ranks, -1)
 
 
 def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array]:

@@ -123,7 +123,7 @@ def _use_log_axis(ax: Axes) -> None:
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def draw_means(ax: Axes | None, table: pd.DataFrame, xlabel: str, ylabel: str, *, is_joined: bool) -> Axes:
+def draw_means(ax: Axes | None, table: pd.DataFrame, xlabel: str, ylabel: str, legend: str, *, is_joined: bool) -> Axes:
     """`table` has `x`, `line`, `estimate`, `conf.low` and `conf.high`. Each line is moved aside a little."""
     ax, lines, drawn = _axes(ax), table["line"].unique(), []
     places, distinct = pd.factorize(table["x"])
@@ -145,6 +145,6 @@ def draw_means(ax: Axes | None, table: pd.DataFrame, xlabel: str, ylabel: str, *
     if not is_joined:
         ax.set_xlim(-0.5, len(distinct) - 0.5)
     if len(lines) > 1:
-        ax.legend(drawn, [_text(line) for line in lines])
+        ax.legend(drawn, [_text(line) for line in lines], title=_text(legend) or None)
     ax.set(xlabel=_text(xlabel), ylabel=_text(ylabel))
     return ax

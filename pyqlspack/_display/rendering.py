@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from .._other_tools import Advising
+
 WIDTH = 80
 _NARROWEST = 12
 
@@ -56,7 +58,7 @@ class Table(NamedTuple):
 Section = Sequence[str | Table]
 
 
-class Printable(ABC):
+class Printable(Advising, ABC):
     """A result that prints at a prompt, shows as HTML in a notebook, and can be written for a paper."""
 
     @abstractmethod
@@ -78,6 +80,18 @@ class Printable(ABC):
         return as_html(self._document())
 
     _repr_html_ = to_html
+
+
+class Document(Printable):
+    """One that is written when it is made."""
+
+    _noun, _advice = "This table", "attribute of a table"
+
+    def __init__(self, sections: Sequence[Section]) -> None:
+        self._sections = sections
+
+    def _document(self) -> Sequence[Section]:
+        return self._sections
 
 
 def _printable(text: str) -> str:

@@ -42,11 +42,10 @@ class MomentRule:
         return block.weights if self.is_weighted else np.ones(len(block.y))
 
     def _count(self, block: Block) -> tuple[Array, float]:
-        clusters, weights = block.clusters, self.weights(block)
-        counts = self.classes.counts(clusters)
-        return counts if self.roots(block) is None else self.classes.products(clusters, weights) * (
-            counts > 0
-        ), weights.sum()
+        counts, weights = self.classes.counts(block.clusters), self.weights(block)
+        if self.roots(block) is not None:
+            counts = self.classes.products(block.clusters, weights) * (counts > 0)
+        return counts, weights.sum()
 
     def tally(self, block: Block, z: Array) -> tuple[Array, float]:
         return self.classes.products(block.clusters, scaled(z, self.roots(block))), inner(z, z)

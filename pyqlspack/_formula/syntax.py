@@ -64,6 +64,12 @@ def parse(source: str) -> Node:
     return _Parser(source).read_all()
 
 
+def touching_comments(source: str) -> list[str]:
+    """Return the comments that follow the code before them without a space."""
+    comments = (match for match in _TOKEN.finditer(source) if match[0].startswith("#"))
+    return [match[0] for match in comments if source[: match.start()][-1:].strip()]
+
+
 def _unescape(match: re.Match[str]) -> str:
     if match["bytes"]:
         data = bytes(int(each[1:], 16) if each[0] == "x" else int(each, 8) for each in match[0].split("\\")[1:])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -12,7 +13,7 @@ from formulaic.parser import DefaultOperatorResolver
 from formulaic.parser.types import FormulaParser, Operator, OrderedSet, Term
 
 from .._errors import QLSError
-from .syntax import parse
+from .syntax import parse, touching_comments
 from .tree import Call, Chain, Constant, Group, Name, Node, Unary
 
 MOST_COLUMNS = 1000
@@ -153,8 +154,18 @@ def split_formula(formula: object) -> tuple[Node | None, Node]:
     raise QLSError(f'The formula needs one ~ between the response and the terms, as in "y ~ x", not {formula!r}.')
 
 
-def read_terms(formula: object, columns: Sequence[str]) -> Terms:
+def refuse_stata_interaction(formula: str, columns: Collection[str]) -> None:
+    """R reads Stata's a##b as a and a comment, and would fit the smaller model."""
+    for comment in touching_comments(formula):
+        if (match := re.match(r"##?(?:(?:c|ib?\d*)\.)?(\w+)", comment)) and match[1] in columns:
+            raise QLSError(
+                f"# starts a comment, so {match[0]} would be left out. Write a * b for Stata's a##b, and a:b for a#b."
+            )
+
+
+def read_terms(formula: str, columns: Sequence[str]) -> Terms:
     response, right = split_formula(formula)
+    refuse_stata_interaction(formula, columns)
     if response is None:
         raise QLSError(f'The formula {formula!r} has no response. Put it before the ~, as in "y ~ x".')
     skeleton = _Skeleton(_columns_for_dot(response, columns))

@@ -18,6 +18,7 @@ from .._errors import QLSError
 from .._families import as_family, make_family
 from .._families.family import Family
 from .._formula.family_call import read_family_call
+from .._formula.terms import split_formula
 from .._other_tools import advise
 from .._spellings import canonical
 from .._structures import as_moment_structure, as_structure
@@ -28,9 +29,8 @@ from .dropout import Dropout, as_dropout
 Check = Callable[[Any], object]
 
 
-def _formula(given: object) -> str:
-    if not isinstance(given, str):
-        raise QLSError(f'The formula comes first and is text, as in "y ~ x", not a {type(given).__name__}.')
+def _formula(given: object) -> object:
+    split_formula(given)
     return given
 
 

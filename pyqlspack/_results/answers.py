@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._data.request import title
+from .._display.rendering import Document
 from .._errors import QLSError, without_numpy_warnings
 from .._families.links import Identity, Log
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities
+from .._other_tools import Advising
 from .._types import Array
 from .analysis import Analysis
 from .hypotheses import read_combinations, read_hypothesis, write_combinations
@@ -27,9 +30,20 @@ from .tables import interval_table, tidy_table
 from .testing import anova, nested_anova, wald_test
 
 
-class Answers:
+class Answers(Advising, ABC):
+    _noun, _advice = "A fit", "attribute"
+
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self._analyses, self._analysis = analyses, analyses[0]
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+    @abstractmethod
+    def summary(self, std_err: str | None = None) -> Document: ...
 
     def _combinations(self, rows: Array, std_err: str | None, shift: Array | float = 0.0) -> Quantities:
         """Return combinations of the coefficients, as the user sees them."""

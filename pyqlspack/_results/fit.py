@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,7 +12,6 @@ from .._errors import QLSWarning, caller_namespace, warn, without_numpy_warnings
 from .._families.family import Family
 from .._inference.criteria import information_criteria
 from .._options.options import Options
-from .._other_tools import advise
 from .._spellings import canonical
 from . import correlations, figures, rows, tables, testing, updating
 from .analysis import Analysis
@@ -34,18 +33,6 @@ class Fit(Answers):
 
     def __init__(self, analysis: Analysis) -> None:
         super().__init__([analysis])
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> NoReturn:
-            advice = advise("attribute", name, (each for each in dir(Fit) if not each.startswith("_")))
-            raise AttributeError(f"A fit has no attribute {name!r}.{advice}")
 
     @cached_property
     def _notices(self) -> list[QLSWarning]:

@@ -11,7 +11,7 @@ from .._columns.blame import blaming
 from .._columns.ids import read_ids
 from .._columns.labels import label
 from .._columns.reading import Column
-from .._display.rendering import Printable, Section
+from .._display.rendering import Document, Section
 from .._errors import QLSError, listing, without_numpy_warnings
 from .._estimation.block import Block
 from .._formula.environment import columns_named
@@ -33,15 +33,11 @@ class PooledFit(Answers):
     `emmeans`, `emtrends`, `margins` and `slopes`, as a `Fit` does. `tidy` gains `df` and `fmi`.
     """
 
+    _noun = "A pool of fits"
+
     def __init__(self, fits: Sequence[Fit]) -> None:
         super().__init__([fit._analysis for fit in fits])
         self._fits = fits
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
 
     @property
     def alpha(self) -> pd.Series:
@@ -85,12 +81,10 @@ class PooledFit(Answers):
             yield from (f"Warning, in {len(having)} of {len(said)} fits: {notice}" for notice in having[0])
 
 
-class _Summary(Printable):
+class _Summary(Document):
     def __init__(self, coefficients: pd.DataFrame, sections: Sequence[Section]) -> None:
-        self.coefficients, self._sections = coefficients, sections
-
-    def _document(self) -> Sequence[Section]:
-        return self._sections
+        super().__init__(sections)
+        self.coefficients = coefficients
 
 
 @without_numpy_warnings

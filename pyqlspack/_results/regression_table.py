@@ -9,21 +9,11 @@ import numpy as np
 
 from .._data.request import plain_name
 from .._display.digits import format_interval
-from .._display.rendering import Printable, Section, Table
+from .._display.rendering import Document, Table
 from .._errors import QLSError, count, without_numpy_warnings
 from .._families.links import Identity
 from .._formula.design import Design
 from .answers import Answers
-
-
-class RegressionTable(Printable):
-    """What `regression_table` returns. It prints as text, and shows as HTML in a notebook."""
-
-    def __init__(self, sections: Sequence[Section]) -> None:
-        self._sections = sections
-
-    def _document(self) -> Sequence[Section]:
-        return self._sections
 
 
 @without_numpy_warnings
@@ -33,7 +23,7 @@ def regression_table(
     level: float = 0.95,
     std_err: str | None = None,
     names: Sequence[str] | None = None,
-) -> RegressionTable:
+) -> Document:
     """Set fits side by side, with intervals, reference levels, structures and counts.
 
     Parameters
@@ -64,7 +54,7 @@ def regression_table(
     rows = [[name, *(column.get(name, "") for column in part)] for part in (estimates, facts) for name in _merge(part)]
     notes = [f"Estimates with {100 * level:g}% confidence intervals."]
     notes += [f"Warning: {heading}: {doubt}" for heading, fit in zip(headings, fits) for doubt in _doubts(fit)]
-    return RegressionTable([[Table(["", *headings], rows)], notes])
+    return Document([[Table(["", *headings], rows)], notes])
 
 
 def _estimate_cells(fit: Answers, exponentiate: bool, level: float, std_err: str | None) -> dict[str, str]:
@@ -113,12 +103,10 @@ def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[str, s
         "Standard errors": analysis.kind(std_err),
         "Observations": f"{survey.n_rows:,}",
         "Clusters": f"{survey.n_clusters:,}",
-        "Missing data": f"{len(fit._analyses)} imputations"
-        if len(fit._analyses) > 1
-        else "weighted"
-        if analysis.staying
-        else "",
+        "Missing data": "weighted" if analysis.staying else "",
     }
+    if len(fit._analyses) > 1:
+        facts["Missing data"] = f"{len(fit._analyses)} imputations"
     return {name: text for name, text in facts.items() if text}
 
 

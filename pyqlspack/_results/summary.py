@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .._display.rendering import Printable, Section
+from .._display.rendering import Document
 from .._errors import QLSWarning
 from .analysis import Analysis
 from .report import write_report
 from .tables import coefficient_quantities, coefficient_table, correlation_table, scale_table
 
 
-class Summary(Printable):
+class Summary(Document):
     """What `Fit.summary` returns. It prints as qlspack's summary does, and shows as HTML in a notebook.
 
     Attributes
@@ -33,7 +33,4 @@ class Summary(Printable):
         self.scale: pd.DataFrame = scale_table(analysis, kind)
         self.correlation: pd.DataFrame = correlation_table(analysis, kind)
         tables = self.coefficients, self.scale, self.correlation
-        self._sections = write_report(analysis, kind, tables, [*notices, *analysis.variances.notices.get(kind, ())])
-
-    def _document(self) -> Sequence[Section]:
-        return self._sections
+        super().__init__(write_report(analysis, kind, tables, [*notices, *analysis.variances.notices.get(kind, ())]))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._formula.environment import stems
-from .._formula.terms import split_formula
+from .._formula.terms import refuse_stata_interaction, split_formula
 from .._formula.tree import Name
 from .._formula.updating import update_formula
 from .._options.options import Options
@@ -22,6 +22,7 @@ def update(
     captured = request.environment.captured()
     if formula is not None:
         changes = {**changes, "formula": update_formula(request.terms, formula)}
+        refuse_stata_interaction(formula, analysis.source.names)
         # Old terms keep the caller's variables as they were; those named again are read afresh.
         nodes = (node for side in split_formula(formula) if side is not None for node in side.walk())
         fresh = {stem for node in nodes if isinstance(node, Name) for stem in stems(node.name) if stem in namespace}

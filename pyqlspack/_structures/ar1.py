@@ -143,9 +143,6 @@ class AR1(SingleParameter):
     _counts_places = _has_moments = True
     _law = _Power()
 
-    def matrix(self, alpha: Array, time: Array) -> Array:
-        return self._by_place(alpha, time)
-
     def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
         return _Gapped(self._law, survey) if survey.skips_visits else _AR1(self._law, Spacing(survey.largest))

@@ -72,9 +72,6 @@ class Exchangeable(SingleParameter):
     _need = Need.NOTHING
     _law = _Constant()
 
-    def matrix(self, alpha: Array, time: Array) -> Array:
-        return self._by_place(alpha, time)
-
     def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
         if not survey.is_weighted:

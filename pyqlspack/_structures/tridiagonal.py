@@ -68,9 +68,6 @@ class Tridiagonal(SingleParameter):
     _counts_places = _has_moments = True
     _law = _Neighbours()
 
-    def matrix(self, alpha: Array, time: Array) -> Array:
-        return self._by_place(alpha, time)
-
     def _bind(self, survey: Survey) -> Correlation:
         survey.refuse_singletons(self.name)
         if survey.is_weighted:

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from helpers import close, load, quiet, same_fit
 
 import pyqlspack as q
-from pyqlspack import DataWarning, QLSError, gee
+from pyqlspack import DataWarning, QLSError, gee, pool, qls, regression_table
 
 EPIL = load("epil")
 MODEL = "y ~ trt + age + period"
@@ -187,3 +187,27 @@ def test_the_weighted_scale_has_the_error_of_a_ratio():
 def test_sas_divides_the_quasi_likelihood_by_the_scale():
     with quiet():
         close(fit(family="gaussian", scale="df").qic("sas")["QICu"], 236 + 4)
+
+
+@pytest.mark.parametrize("right", ["group2##time", "group2#c.time", "factor(group)##ib2.time + group3"])
+def test_statas_interaction_is_not_taken_for_a_comment(rat, rat_fit, right):
+    for call in (lambda formula: qls(formula, rat, "id"), rat_fit.update):
+        with pytest.raises(QLSError, match=r"Write a \* b for Stata's a##b"):
+            call(f"bp ~ {right}")
+
+
+@pytest.mark.parametrize("right", ["group2 # time is left out", "group2#nothing", 'I(group2 * ("a#time" != ""))'])
+def test_other_comments_are_comments(rat, right):
+    close(qls(f"bp ~ {right}", rat, "id").coef(), qls("bp ~ group2", rat, "id").coef())
+
+
+def test_each_result_says_how_to_get_its_table(rat_fit):
+    for result, name, advice in (
+        (rat_fit, "to_latex", "regression_table"),
+        (pool([rat_fit, rat_fit]), "params", "coef"),
+        (rat_fit.emmeans("group2"), "summary", "tidy"),
+        (rat_fit.summary(), "as_latex", "to_latex"),
+        (regression_table(rat_fit), "to_excel", "to_html"),
+    ):
+        with pytest.raises(AttributeError, match=f"Use .*{advice}"):
+            getattr(result, name)

@@ -213,6 +213,8 @@ def test_plots(risk):
         "progabide",
     ]
     close(ax.lines[5].get_ydata(), means.tidy()["estimate"][1::2])
+    ax = risk.update(time=None).emmeans("trt", "period", at={"period": [1, 4]}).plot()
+    assert (ax.get_xlabel(), ax.get_legend().get_title().get_text()) == ("period", "trt")
     for ax, want in (
         (means.pairs().plot(), means.pairs().tidy()),
         (risk.plot("forest", exponentiate=True), risk.tidy(True)[1:]),

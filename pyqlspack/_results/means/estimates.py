@@ -52,6 +52,8 @@ class Estimates(Printable):
     Where a method takes `level` or `std_err`, None means those that the estimates were made with.
     """
 
+    _noun, _advice = "Estimates", "attribute of estimates"
+
     def __init__(self, draft: Draft, level: float, std_err: str | None, origin: Origin) -> None:
         self._level, self._kind, self._origin = check_level(level), origin.kind(std_err), origin
         self._draft = replace(draft, quantities=draft.quantities.under(self._kind))
@@ -163,10 +165,13 @@ class Estimates(Printable):
             (name for name in numeric if draft.labels[name].nunique() > 2),
             key=lambda name: -draft.labels[name].nunique(),
         )
-        along = self._origin.time if self._origin.time in draft.labels else (spread or list(draft.labels))[0]
-        lines = self._row_names([name for name in draft.labels if name != along])
-        table = self._numbers.assign(x=draft.labels[along], line=lines)
-        return plots.draw_means(ax, table, str(along), title, is_joined=along == self._origin.time or along in spread)
+        along = self._origin.time if self._origin.time in draft.labels else [*spread, *draft.by, *draft.labels][0]
+        others = [name for name in draft.labels if name != along]
+        table = self._numbers.assign(x=draft.labels[along], line=self._row_names(others))
+        legend = ", ".join(name for name in others if name not in numeric)
+        return plots.draw_means(
+            ax, table, str(along), title, legend, is_joined=along == self._origin.time or along in spread
+        )
 
     def _row_names(self, columns: Sequence[str] | None = None) -> list[str]:
         labels = self._draft.labels if columns is None else self._draft.labels[list(columns)]

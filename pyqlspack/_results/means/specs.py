@@ -23,9 +23,10 @@ def read_names(given: Any, available: Sequence[str], argument: str) -> list[str]
     if not isinstance(given, str):
         raise QLSError(f"{argument} takes a column's name or a list of them, not {given!r}.")
     try:
-        return [given] if given in available else _names_in(parse(given), available, argument)
-    except QLSError as error:
-        raise _unknown(given, available, argument) if str(error).startswith("Cannot read") else error from None
+        node = Name(given) if given in available else parse(given)
+    except QLSError:
+        raise _unknown(given, available, argument) from None
+    return _names_in(node, available, argument)
 
 
 def read_specs(specs: Any, by: Any, available: Sequence[str], groups: Sequence[str]) -> tuple[list[str], list[str]]:
