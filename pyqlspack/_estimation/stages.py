@@ -9,25 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blocks import Blocks, LocalBlocks
 from .._correlation.forms.identity import Uncorrelated
-from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation, Root
-from .._correlation.structure import Structure
 from .._errors import QLSError
-from .._families.family import Family, Fitted
-from .._families.standard import binomial
 from .._sums import add
 from .._types import Array
 from .block import Block
 from .deletion import changes
 from .evidence import CorrelationRule, Residuals
 from .information import Information
-from .model import Estimate, Model, Outcome, Recipe
+from .model import Estimate, Model, Outcome
 from .moments import MomentRule
 from .point import Point
 from .scoring import fit_independence, score
-from .start import Start, find_start
 
 
 class Stages(NamedTuple):
@@ -112,45 +106,6 @@ def _restored_residuals(point: Point, information: Information, block: Block) ->
             "coefficient. Merge the level that only this cluster has, or leave out debias."
         )
     return z + np.einsum("p...j,pj->...j", derivatives.dense(), block.clusters.spread(change.T)) / 2
-
-
-class _NoStructure(Structure):
-    def _bind(self, survey: Survey) -> Uncorrelated:
-        return Uncorrelated()
-
-
-def fit_glm(recipe: Recipe, family: Family, blocks: Blocks[Block]) -> Estimate:
-    """Fit another family under independence, with the recipe's tolerance."""
-    plain = replace(recipe, family=family, structure=_NoStructure(), maxiter=max(recipe.maxiter, 100))
-    return fit_independence(Model(plain, blocks, (), _start_anew(blocks, family)))
-
-
-def estimate_family(recipe: Recipe, blocks: Blocks[Block]) -> Family:
-    def fit(family: Family) -> Blocks[Fitted]:
-        point = fit_glm(recipe, family, blocks).point
-        return blocks.map(lambda block: Fitted(block.y, point.means(block), block.total_weights))
-
-    return recipe.family.estimated(fit)
-
-
-def refit(model: Model, blocks: Blocks[Block]) -> Stages:
-    """Fit the same recipe to other rows, or to fewer columns."""
-    return fit_stages(Model(model.recipe, blocks, model.survey.axes, _start_anew(blocks, model.recipe.family)))
-
-
-def reweigh(recipe: Recipe, block: Block) -> Block:
-    """Fit the model for staying anew to a block's clusters, if there is one."""
-    if recipe.weighting is None or block.staying is None:
-        return block
-    found = fit_glm(recipe, binomial(), LocalBlocks([recipe.weighting.at_risk(block)]))
-    return recipe.weighting.weigh(block, block.staying.x, found.point.beta)
-
-
-def _start_anew(blocks: Blocks[Block], family: Family) -> Start:
-    start = find_start(blocks, family)
-    if start.information.eigenvalues.min() < 1e-12:
-        raise QLSError("The columns are aliased in these rows.")
-    return start
 
 
 def _continue(earlier: Estimate, point: Point, rule: CorrelationRule | None, tick: Callable[[], object]) -> Estimate:

@@ -11,7 +11,8 @@ from .._blocks import LocalBlocks
 from .._errors import QLSError
 from .._estimation.block import join
 from .._estimation.model import Estimate
-from .._estimation.stages import Stages, refit, reweigh
+from .._estimation.refitting import refit, reweigh
+from .._estimation.stages import Stages
 from .._progress import progress
 from .._types import Array
 

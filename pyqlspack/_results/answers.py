@@ -19,6 +19,7 @@ from .._inference.quantities import Quantities
 from .._other_tools import Advising
 from .._types import Array
 from .analysis import Analysis
+from .anova import anova, nested_anova
 from .hypotheses import read_combinations, read_hypothesis, write_combinations
 from .means.contrasting import choose_adjustment
 from .means.draft import Draft, Scale
@@ -27,7 +28,7 @@ from .means.estimates import Estimates, Origin
 from .means.margins import margins
 from .means.predictors import Predictors
 from .tables import interval_table, tidy_table
-from .testing import anova, nested_anova, wald_test
+from .testing import wald_test
 
 
 class Answers(Advising, ABC):

@@ -19,7 +19,8 @@ from .._errors import QLSError, count, listing
 from .._estimation.basis import Basis, orthogonalise
 from .._estimation.block import Block
 from .._estimation.model import Model, Recipe
-from .._estimation.stages import Stages, estimate_family, fit_stages
+from .._estimation.refitting import estimate_family
+from .._estimation.stages import Stages, fit_stages
 from .._estimation.start import Start, find_start, given_start
 from .._families.family import Family
 from .._options.options import Options

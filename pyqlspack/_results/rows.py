@@ -59,7 +59,7 @@ def _by_new_row(new_rows: NewRows, newdata: Any, function: Callable[[Built], Arr
 
     if not is_dask(newdata):
         return compute(newdata)
-    from .._data.partitioned import map_rows
+    from .._data.partitions import map_rows
 
     return map_rows(newdata, compute, names)
 

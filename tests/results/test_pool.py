@@ -85,6 +85,8 @@ def test_it_prints_and_joins_a_table():
         ({"data": PARTS[1].replace({"drug": {"No": "None"}})}, "their levels"),
         ({"subset": "subject != 3"}, "their rows"),
         ({"std_err": "md"}, "their std_err"),
+        ({"weights": "month + 1"}, "their weights"),
+        ({"scale": 1}, "their scale"),
     ],
 )
 def test_different_fits_are_refused(changes, message):

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from . import bases, elementary, factors, summaries
+from . import bases, contrast_calls, elementary, factors, summaries
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **elementary.FUNCTIONS,
     **summaries.FUNCTIONS,
     **factors.FUNCTIONS,
+    **contrast_calls.FUNCTIONS,
     **bases.FUNCTIONS,
 }

@@ -1,0 +1,57 @@
+"""Further fits that a recipe calls for: to other rows or columns, or of another family under independence."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .._blocks import Blocks, LocalBlocks
+from .._correlation.forms.identity import Uncorrelated
+from .._correlation.protocols.survey import Survey
+from .._correlation.structure import Structure
+from .._errors import QLSError
+from .._families.family import Family, Fitted
+from .._families.standard import binomial
+from .block import Block
+from .model import Estimate, Model, Recipe
+from .scoring import fit_independence
+from .stages import Stages, fit_stages
+from .start import Start, find_start
+
+
+class _NoStructure(Structure):
+    def _bind(self, survey: Survey) -> Uncorrelated:
+        return Uncorrelated()
+
+
+def fit_glm(recipe: Recipe, family: Family, blocks: Blocks[Block]) -> Estimate:
+    """Fit another family under independence, with the recipe's tolerance."""
+    plain = replace(recipe, family=family, structure=_NoStructure(), maxiter=max(recipe.maxiter, 100))
+    return fit_independence(Model(plain, blocks, (), _start_anew(blocks, family)))
+
+
+def estimate_family(recipe: Recipe, blocks: Blocks[Block]) -> Family:
+    def fit(family: Family) -> Blocks[Fitted]:
+        point = fit_glm(recipe, family, blocks).point
+        return blocks.map(lambda block: Fitted(block.y, point.means(block), block.total_weights))
+
+    return recipe.family.estimated(fit)
+
+
+def refit(model: Model, blocks: Blocks[Block]) -> Stages:
+    """Fit the same recipe to other rows, or to fewer columns."""
+    return fit_stages(Model(model.recipe, blocks, model.survey.axes, _start_anew(blocks, model.recipe.family)))
+
+
+def reweigh(recipe: Recipe, block: Block) -> Block:
+    """Fit the model for staying anew to a block's clusters, if there is one."""
+    if recipe.weighting is None or block.staying is None:
+        return block
+    found = fit_glm(recipe, binomial(), LocalBlocks([recipe.weighting.at_risk(block)]))
+    return recipe.weighting.weigh(block, block.staying.x, found.point.beta)
+
+
+def _start_anew(blocks: Blocks[Block], family: Family) -> Start:
+    start = find_start(blocks, family)
+    if start.information.eigenvalues.min() < 1e-12:
+        raise QLSError("The columns are aliased in these rows.")
+    return start
