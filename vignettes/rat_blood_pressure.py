@@ -26,9 +26,14 @@ print(fit)
 # Group 4 lies about 22 units below group 1, and there is no sign of a trend in time.
 #
 # ## Four structures, beside the published figures
+#
+# The tridiagonal estimate lies so near its bound that the working correlation is nearly singular. That fit warns of it,
+# as its summary does.
 
 # %%
-fits = {name: fit.update(correlation=name) for name in ("markov", "exchangeable", "ar1", "tridiagonal")}
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "The tridiagonal working correlation is nearly singular")
+    fits = {name: fit.update(correlation=name) for name in ("markov", "exchangeable", "ar1", "tridiagonal")}
 table = pd.DataFrame(
     {
         "alpha": [each.alpha.item() for each in fits.values()],

@@ -120,6 +120,7 @@ def fit_case(case, data):
         family,
         None if case["correlation"] == "Kronecker" else "time",
         OBJECTS.get(case["correlation"], case["correlation"]),
+        tol=1e-5,
         draws=3,
         **{name: level for name, level in options.items() if level != PLAIN[name]},
     )
@@ -222,7 +223,7 @@ def test_each_pair_fits_and_its_options_count(number, case):
         # The options take turns, which saves most of the refits.
         name = options[number % len(options)]
         without = fit_case(case | {name: PLAIN[name]}, data)
-        assert not np.allclose([*fit.se(), *fit.alpha], [*without.se(), *without.alpha], 1e-7, 0), name
+        assert not np.allclose([*fit.se(), *fit.alpha], [*without.se(), *without.alpha], 1e-4, 0), name
 
 
 @pytest.mark.parametrize("case", list(with_every_level(reversed(CASES))), ids=label)

@@ -76,7 +76,8 @@ def both(formula="y ~ x + g", data=DATA, method=qls, frame=None, **options):
     ids=lambda options: str(options["correlation"]),
 )
 def test_equals_the_fit_in_memory(on_cluster, options):
-    remote, local = both(**options)
+    # Both take the same steps, so a loose tol saves passes and costs no agreement.
+    remote, local = both(**options, tol=1e-3)
     assert repr(remote) == repr(local)
 
 
@@ -129,7 +130,7 @@ def test_a_worker_may_restart_in_mid_fit(on_cluster, monkeypatch):
     ids=str,
 )
 def test_every_structure(in_process, structure):
-    remote, local = both(correlation=structure)
+    remote, local = both(correlation=structure, tol=1e-3)
     close(remote.summary().correlation, local.summary().correlation, 1e-6)
 
 

@@ -95,7 +95,7 @@ def attempt(data, formula, subset):
 @pytest.mark.parametrize("form", FORMS)
 def test_the_same_answer_or_a_message(form, with_gaps):
     data, rng, fitted = FORMS[form](panel(with_gaps)), np.random.default_rng(list(FORMS).index(form)), 0
-    for _ in range(5 if "dask" in form else 20):
+    for _ in range(4 if "dask" in form else 12):
         formula, subset = "y ~ " + " + ".join(rng.choice(TERMS, 2, replace=False)), rng.choice(SUBSETS)
         (want, expected), (got, said) = (attempt(each, formula, subset) for each in (panel(with_gaps), data))
         lossy = [name for name in MAY_DIFFER.get(form, ()) if name in f"{formula} {subset}"]

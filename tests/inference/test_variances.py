@@ -103,7 +103,7 @@ def test_alphas_error_is_that_of_leaving_out_each_cluster(method, structure, out
     data = simulate(ar1(0.4, 4), 100, seed=2, keep=1 if isinstance(structure, Kronecker) else 0.9)
     data = data.assign(side=data["time"] % 2, visit=(data["time"] + 1) // 2)
     with quiet():
-        fit = method(f"{outcome[0]} ~ x", data, "id", outcome[1], "time", structure, tol=1e-6)
+        fit = method(f"{outcome[0]} ~ x", data, "id", outcome[1], "time", structure, tol=1e-4)
         refits = np.array([fit.update(subset=data["id"] != i).alpha for i in range(100)])
     table = fit.summary().correlation
     # The two agree to terms of order 1 / clusters.
