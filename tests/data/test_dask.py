@@ -307,7 +307,8 @@ def test_threads_leave_the_warning_filters_alone():
 
 
 def test_a_closed_client_is_named(client):
-    with Client(client.scheduler.address, set_as_default=False) as other, dask.config.set(scheduler=other):
+    other = Client(client.scheduler.address, set_as_default=False)
+    with other, dask.config.set(scheduler=other), other.as_current():
         fit = gee("y ~ age", dd.from_pandas(EPIL, 2), "subject")
     with pytest.raises(QLSError, match="client that holds this fit's blocks is closed"):
         fit.se("md")

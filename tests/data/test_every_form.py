@@ -68,7 +68,7 @@ FORMS = {
     "arrow": lambda data: narrow(data).convert_dtypes(dtype_backend="pyarrow"),
     "polars": lambda data: pl.from_pandas(narrow(data)),
     "pyarrow": lambda data: pa.Table.from_pandas(narrow(data)),
-    "dict": lambda data: data.to_dict("list"),
+    "dict": lambda data: {name: column.tolist() for name, column in data.items()},
     "dask": lambda data: dd.from_pandas(narrow(data), 2),
     "dask from objects": lambda data: dd.from_pandas(data.assign(day=data["day"].dt.date), 2),
     "stata": through(to_stata, pd.read_stata),
