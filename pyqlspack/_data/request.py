@@ -13,7 +13,7 @@ from .._correlation.protocols.survey import Need
 from .._correlation.structure import Structure
 from .._errors import QLSError, listing
 from .._families.family import Family
-from .._formula.environment import Environment, columns_named
+from .._formula.environment import Environment, columns_named_by
 from .._formula.syntax import parse
 from .._formula.terms import Terms, read_terms
 from .._formula.tree import Attached, Call, Chain, Constant, Name, Node
@@ -59,7 +59,7 @@ class Request:
 
     def columns(self, available: Collection[str]) -> list[str]:
         """List the columns that the fit reads."""
-        return list(dict.fromkeys(name for node in self.nodes for name in columns_named(node, available)))
+        return columns_named_by(self.nodes, available)
 
 
 class _Parts:

@@ -50,6 +50,11 @@ def columns_named(node: Node, columns: Collection[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def columns_named_by(nodes: Iterable[Node], columns: Collection[str]) -> list[str]:
+    """List the columns that any of the expressions read."""
+    return list(dict.fromkeys(name for node in nodes for name in columns_named(node, columns)))
+
+
 def hides_builtin(function: Any) -> bool:
     home = getattr(function, "__module__", None) or type(function).__module__
     return home.partition(".")[0] not in _LIBRARIES

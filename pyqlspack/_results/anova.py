@@ -25,9 +25,10 @@ from .testing import of_columns
 
 
 def _wants_score(analyses: Sequence[Analysis], test: str) -> bool:
-    if canonical("test", test) == "score" and len(analyses) > 1:
+    is_score = canonical("test", test) == "score"
+    if is_score and len(analyses) > 1:
         raise QLSError('Score tests cannot be pooled over imputations. Use test="wald".')
-    return canonical("test", test) == "score"
+    return is_score
 
 
 def anova(analyses: Sequence[Analysis], kind_of_table: object, test: str) -> pd.DataFrame:

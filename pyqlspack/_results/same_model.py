@@ -13,7 +13,7 @@ from .._columns.labels import label
 from .._columns.reading import Column
 from .._errors import QLSError, listing
 from .._estimation.block import Block
-from .._formula.environment import columns_named
+from .._formula.environment import columns_named_by
 from .._sums import First
 from .analysis import Analysis
 
@@ -60,9 +60,7 @@ def _sizes_by_id(block: Block) -> int:
 
 def _refuse_different_bases(first: Analysis, others: Sequence[Analysis]) -> None:
     """Build the same rows as each fit would, and compare."""
-    names = list(
-        dict.fromkeys(name for node in first.new_rows.nodes for name in columns_named(node, first.source.names))
-    )
+    names = columns_named_by(first.new_rows.nodes, first.source.names)
     columns, weights = first.source.sum_used(names, lambda rows: First(next(rows.pieces(names, _SAMPLE)))).value
     with blaming("the terms in pool()"):
         built = [

@@ -37,13 +37,11 @@ def factor(
     if levels is None:
         made = recode_known(given, memory.levels(given))
         made = replace(made, is_alphabetical=given.sorting == "text" or given.is_alphabetical)
-    elif len(set(level_texts(levels))) < len(level_texts(levels)):
+    elif len(set(wanted := level_texts(levels))) < len(wanted):
         raise QLSError("a level is given twice. To merge levels, repeat a label instead.")
     else:
         # Values left out of `levels` become NA, unless the training data did not have them either.
-        made = recode_known(given, list(dict.fromkeys(level_texts(levels) + memory.levels(given)))).recode(
-            level_texts(levels)
-        )
+        made = recode_known(given, list(dict.fromkeys(wanted + memory.levels(given)))).recode(wanted)
     made = made if labels is None else _relabel(made, labels)
     made = replace(made, contrast=None, is_alphabetical=made.is_alphabetical and levels is None)
     return made if ordered is None else replace(made, ranked=ordered, ordered=ordered)

@@ -15,7 +15,7 @@ from ..._columns.profile import MOST_VALUES, Profile, places_among
 from ..._columns.reading import Column
 from ..._data.used_rows import UsedRows
 from ..._errors import QLSError
-from ..._formula.environment import columns_named
+from ..._formula.environment import columns_named_by
 from ..._formula.tree import Node
 from ..._sums import add
 from ..._types import Array
@@ -65,7 +65,7 @@ class Predictors:
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.analyses, first = analyses, analyses[0]
         terms, self.available = first.design.terms, first.source.names
-        self.names = list(dict.fromkeys(self._columns(first.new_rows.nodes)))
+        self.names = self._columns(first.new_rows.nodes)
         self.in_offsets = set(self._columns(first.new_rows.offset_nodes))
         self.terms = [set(self._columns(terms.variables[k] for k in term)) for term in terms.terms]
         levels = {terms.variables[k]: coding.levels for (k, _), coding in first.design.codings.items() if coding.levels}
@@ -75,7 +75,7 @@ class Predictors:
         self._profiles: dict[str, Profile] = {}
 
     def _columns(self, nodes: Iterable[Node]) -> list[str]:
-        return [name for node in nodes for name in columns_named(node, self.available)]
+        return columns_named_by(nodes, self.available)
 
     def sum_used(self, names: Collection[str], function: Callable[[UsedRows], T]) -> T:
         return reduce(add, (each.source.sum_used(names, function) for each in self.analyses))
