@@ -12,6 +12,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._errors import QLSError
+from .._types import Array
 
 #: From here up, a float cannot hold every integer.
 EXACT = 2**53
@@ -128,6 +129,13 @@ def widened(series: pd.Series) -> pd.Series:
     if kind in "iu" and not series.max() >= 2**63:
         series = series.astype("Int64" if is_nullable and series.hasnans else np.int64)
     return series.reset_index(drop=True).copy()
+
+
+def moved(series: pd.Series, by: Array) -> pd.Series:
+    """Add numbers to numbers, or days to dates and durations."""
+    if series.dtype.kind in "Mm":
+        return series + pd.to_timedelta(np.rint(by * 86_400e6).astype(np.int64), "us")
+    return pd.Series(series.to_numpy(dtype=float, na_value=np.nan) + by)
 
 
 def snapshot(given: Any) -> Any:

@@ -158,6 +158,11 @@ def numbers(value: Value) -> Array:
     return np.asarray(_rows(value), dtype=float)
 
 
+def all_numbers(value: Value) -> Array:
+    """Return floats as (rows), or as (columns, rows) if there are several columns."""
+    return value.values if isinstance(value, Matrix) and len(value.names) > 1 else numbers(value)
+
+
 def _rows(value: Value) -> Any:
     if isinstance(value, Factor):
         return value.codes

@@ -101,6 +101,10 @@ class Family(ABC):
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes: ...
 
     @abstractmethod
+    def mean_bends(self, eta: Array, cuts: Array) -> Slopes:
+        """Return the derivatives of the means' own derivative by eta."""
+
+    @abstractmethod
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
         """Return each row's quasi-likelihood at unit scale."""
 
@@ -168,6 +172,9 @@ class MeanFamily(Family):
 
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes:
         return Slopes(self.link.slope(eta, self.link.inverse(eta)))
+
+    def mean_bends(self, eta: Array, cuts: Array) -> Slopes:
+        return Slopes(self.link.bend(eta, self.link.inverse(eta)))
 
     def raw_residuals(self, kind: str, y: Array, eta: Array, cuts: Array) -> Array:
         mu = self.link.inverse(eta)

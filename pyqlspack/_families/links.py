@@ -29,6 +29,10 @@ class Link(ABC):
     def slope(self, eta: Array, mu: Array) -> Array:
         """Return d mu / d eta."""
 
+    @abstractmethod
+    def bend(self, eta: Array, mu: Array) -> Array:
+        """Return d^2 mu / d eta^2."""
+
     def branch(self, eta: Array) -> tuple[Array | float, Array | float]:
         """Return the range around eta in which the inverse is monotone."""
         return self.predictors
@@ -52,6 +56,9 @@ class Identity(Link):
     def slope(self, eta: Array, mu: Array) -> Array:
         return np.ones_like(eta)
 
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return np.zeros_like(eta)
+
 
 class Log(Link):
     """g(mu) = log(mu)."""
@@ -66,6 +73,9 @@ class Log(Link):
         return np.exp(eta)
 
     def slope(self, eta: Array, mu: Array) -> Array:
+        return mu
+
+    def bend(self, eta: Array, mu: Array) -> Array:
         return mu
 
 
@@ -87,6 +97,9 @@ class Logit(Link):
     def slope(self, eta: Array, mu: Array) -> Array:
         return mu * (1 - mu)
 
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return mu * (1 - mu) * (1 - 2 * mu)
+
 
 class Probit(Link):
     """g(mu) = the standard normal quantile of mu."""
@@ -107,6 +120,9 @@ class Probit(Link):
     def slope(self, eta: Array, mu: Array) -> Array:
         return np.maximum(np.exp(-eta * eta / 2) / np.sqrt(2 * np.pi), _TAIL)
 
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return -eta * self.slope(eta, mu)
+
 
 class Cloglog(Link):
     """g(mu) = log(-log(1 - mu))."""
@@ -123,6 +139,9 @@ class Cloglog(Link):
     def slope(self, eta: Array, mu: Array) -> Array:
         return np.maximum(np.exp(eta - np.exp(eta)), _TAIL)
 
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return np.exp(eta - np.exp(eta)) - np.exp(2 * eta - np.exp(eta))
+
 
 class Inverse(Link):
     """g(mu) = 1 / mu."""
@@ -137,6 +156,9 @@ class Inverse(Link):
 
     def slope(self, eta: Array, mu: Array) -> Array:
         return -mu * mu
+
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return 2 * mu**3
 
     def branch(self, eta: Array) -> tuple[Array, Array]:
         return np.where(eta > 0, 0.0, -np.inf), np.where(eta > 0, np.inf, -0.0)
@@ -157,6 +179,9 @@ class Sqrt(Link):
     def slope(self, eta: Array, mu: Array) -> Array:
         return 2 * eta
 
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return np.full_like(eta, 2.0)
+
 
 class InverseSquare(Link):
     """g(mu) = 1 / mu^2."""
@@ -172,6 +197,9 @@ class InverseSquare(Link):
 
     def slope(self, eta: Array, mu: Array) -> Array:
         return -(mu**3) / 2
+
+    def bend(self, eta: Array, mu: Array) -> Array:
+        return 3 * mu**5 / 4
 
 
 LINKS: dict[str, Link] = {

@@ -114,7 +114,15 @@ class _Ordinal(Family):
         return np.vstack([level, above[-1:]])
 
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes:
-        own = np.vstack([self._chances(eta, cuts)[2], np.zeros_like(eta)])
+        return self._of_levels(self._chances(eta, cuts)[2])
+
+    def mean_bends(self, eta: Array, cuts: Array) -> Slopes:
+        distances = np.append(0, cuts)[:, None] - eta
+        return self._of_levels(-self.link.bend(distances, self.link.inverse(distances)))
+
+    def _of_levels(self, by_threshold: Array) -> Slopes:
+        """Turn the derivatives of cumulative values, by their thresholds, into those of each level's."""
+        own = np.vstack([by_threshold, np.zeros_like(by_threshold[0])])
         following = -_before(own, 0)
         return Slopes(-own - following, self._by_cuts(own, following))
 

@@ -23,6 +23,7 @@ class Kind:
     columns: tuple[str, ...] = ("",)
     levels: Levels | None = None
     contrast: Contrast | None = None
+    is_condition: bool = False
 
     @classmethod
     def of(cls, value: Value, rows: Any) -> Kind:
@@ -30,7 +31,7 @@ class Kind:
         if isinstance(value, Factor | Logical):
             factor = as_factor(value)
             contrast = factor.contrast or Contrast("poly" if factor.ordered else "treatment")
-            return cls(is_seen, levels=Levels(factor, rows), contrast=contrast)
+            return cls(is_seen, levels=Levels(factor, rows), contrast=contrast, is_condition=isinstance(value, Logical))
         return cls(is_seen, value.names if isinstance(value, Matrix) and len(value.names) > 1 else ("",))
 
     def __add__(self, other: Kind) -> Kind:

@@ -52,6 +52,8 @@ class Design:
         self.terms = terms
         self.notices: list[DataWarning] = []
         levels = {variable: self._read_levels(variable, kind) for variable, kind in kinds.items()}
+        self.conditions = [variable for variable, kind in kinds.items() if kind.is_condition]
+        self.factors = [variable for variable in kinds if levels[variable] and variable not in self.conditions]
         self.parts = choose_contrasts(terms, {variable for variable in kinds if levels[variable]})
         self._refuse_wide({variable: len(levels[variable] or kind.columns) for variable, kind in kinds.items()})
         self.codings: dict[tuple[int, bool], Coding] = {}
@@ -152,6 +154,17 @@ class Design:
                 width = len(finished)
                 out[:width] = finished
         return x[:width]
+
+    def differentiate(
+        self, conformed: Mapping[int, Array], slopes: Mapping[int, Array], rows: Array
+    ) -> tuple[Array, Array]:
+        """Return the columns' places and derivatives, given some variables' own. By the product rule, places repeat."""
+        places, parts = [np.empty(0, dtype=int)], [np.empty((0, len(rows)))]
+        for variable, own in slopes.items():
+            terms = [place for place, term in enumerate(self.terms.terms) if variable in term]
+            places.append(self.columns_of(terms))
+            parts.append(self.build({**conformed, variable: own}, rows, terms=terms))
+        return np.concatenate(places), np.vstack(parts)
 
 
 def _named(columns: Array) -> Any:

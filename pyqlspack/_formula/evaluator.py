@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache, reduce
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,13 +28,30 @@ from .operators import binary, matrix_column, unary
 from .sightings import Sightings
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 
+T = TypeVar("T")
+
 _KEEP_DATES = ("c", "max", "mean", "median", "min", "pmax", "pmin", "quantile", "range")
 _COUNT_LEVELS = ("as.numeric", "as.double", "as.integer")
 
 
 @cache
-def _keeps_state(name: str) -> bool:
-    return "memory" in inspect.signature(FUNCTIONS[name]).parameters
+def _signature(name: str) -> inspect.Signature:
+    return inspect.signature(FUNCTIONS[name])
+
+
+def bind_arguments(name: str, arguments: Sequence[tuple[str | None, T]]) -> tuple[tuple[T, ...], dict[str, T]]:
+    """Match a call's arguments to the parameters of our function of that name."""
+    if name == "cbind":
+        return tuple(value for _, value in arguments), {}
+    named = {key.replace(".", "_"): value for key, value in arguments if key is not None}
+    if "memory" in named:
+        raise QLSError(f"{name}() has no argument memory.")
+    own = {"memory": None} if "memory" in _signature(name).parameters else {}
+    try:
+        bound = _signature(name).bind(*(value for key, value in arguments if key is None), **named, **own)
+    except TypeError as error:
+        raise QLSError(f"{name}() is not offered with these arguments ({error}).") from None
+    return bound.args, {key: value for key, value in bound.kwargs.items() if key not in own}
 
 
 class Evaluator:
@@ -66,7 +83,7 @@ class Evaluator:
     def variable(self, node: Node) -> Value:
         """Evaluate an expression that must give a value for each row."""
         with blaming(node):
-            value = self._evaluate(node)
+            value = self.evaluate(node)
         if length(value) is None and isinstance(node, Name):
             raise QLSError(str(unknown_column(node.name, self.frame.names)))
         if length(value) != len(self.frame):
@@ -76,19 +93,19 @@ class Evaluator:
             )
         return value
 
-    def _evaluate(self, node: Node) -> Value:
+    def evaluate(self, node: Node) -> Value:
         match node:
             case Constant(value):
                 return value
             case Group(inner):
-                return self._evaluate(inner)
+                return self.evaluate(inner)
             case Unary(sign, operand):
-                return _unwrap(unary(sign, self._evaluate(operand)))
+                return _unwrap(unary(sign, self.evaluate(operand)))
             case Chain(first, (("==" | "!=" | "%in%" as sign, second),)):
                 return self._match(sign, first, second)
             case Chain(first, rest):
-                start = self._evaluate(first)
-                return reduce(lambda left, step: _unwrap(binary(step[0], left, self._evaluate(step[1]))), rest, start)
+                start = self.evaluate(first)
+                return reduce(lambda left, step: _unwrap(binary(step[0], left, self.evaluate(step[1]))), rest, start)
             case Items(items):
                 return from_python([self._python(item) for item in items])
             case Name(name) | Call(Name("Q"), ((_, Constant(str(name))),)) if name in self.frame:
@@ -99,14 +116,14 @@ class Evaluator:
             case Call():
                 return _unwrap(self._call(node))
             case Subscript(owner, index, True):
-                return matrix_column(self._evaluate(owner), self._evaluate(index))
+                return matrix_column(self.evaluate(owner), self.evaluate(index))
         value = from_python(self._python(node))
         if (length(value) or 0) > 1 and not self._varies(node):
             self._check_outside_vector(node, length(value))
         return value
 
     def _match(self, sign: str, first: Node, second: Node) -> Value:
-        left, right = self._evaluate(first), self._evaluate(second)
+        left, right = self.evaluate(first), self.evaluate(second)
         if self._varies(first) != self._varies(second) and (
             sign == "%in%" or 1 in (length(left) or 1, length(right) or 1)
         ):
@@ -139,7 +156,7 @@ class Evaluator:
                         "R counts from 1 and Python from 0, so a numbered element is unclear. Name it first."
                     )
                 return target[key]
-        return to_python(self._evaluate(node), len(self.frame))
+        return to_python(self.evaluate(node), len(self.frame))
 
     def _look_up(self, name: str) -> Any:
         for stem in stems(name):
@@ -181,10 +198,12 @@ class Evaluator:
         own = self.environment[name]
         return not hides_builtin(own) if callable(own) else not as_value
 
-    def _call(self, node: Call) -> Value:
+    def calls_builtin(self, node: Call) -> bool:
+        return self._is_builtin(node.name or "", as_value=False)
+
+    def function(self, node: Call) -> Any:
+        """Return the function of a call that is not ours."""
         name = node.name or ""
-        if self._is_builtin(name, as_value=False):
-            return self._call_builtin(name, node)
         try:
             function = self.environment[name] if name in self.environment else self._python(node.function)
         except UnknownName:
@@ -194,6 +213,13 @@ class Evaluator:
                 f"Unknown function {node.function}() in the formula.{advise('function', name, FUNCTIONS)} "
                 "Define it in Python where you call the fit, or compute the column first."
             )
+        return function
+
+    def _call(self, node: Call) -> Value:
+        name = node.name or ""
+        if self.calls_builtin(node):
+            return self.call_builtin(node, FUNCTIONS[name])
+        function = self.function(node)
         if isinstance(node.function, Name) and name not in self.environment and "." in name:
             owner, _, method = name.rpartition(".")
             node = Call(Member(Name(owner), ".", method), node.arguments)
@@ -206,32 +232,27 @@ class Evaluator:
         called = Foreign(function, getattr(node.function, "name", "").rpartition(".")[2])
         return call_foreign(called, arguments, self.memory(node), len(self.frame), self.is_new)
 
-    def _call_builtin(self, name: str, node: Call) -> Value:
+    def call_builtin(self, node: Call, function: Callable[..., Value]) -> Value:
+        """Call one of our functions, or its derivative, on the call's arguments."""
+        name = node.name or ""
         arguments = [(key, self._argument(name, place, each)) for place, (key, each) in enumerate(node.arguments)]
         if name == "cbind":
             names = tuple(key or (each.name if isinstance(each, Name) else "") for key, each in node.arguments)
-            return FUNCTIONS[name](*(value for _, value in arguments), names=names)
-        named = {key.replace(".", "_"): value for key, value in arguments if key is not None}
-        if "memory" in named:
-            raise QLSError(f"{name}() has no argument memory.")
-        if _keeps_state(name):
+            return function(*(value for _, value in arguments), names=names)
+        positional, named = bind_arguments(name, arguments)
+        if "memory" in _signature(name).parameters:
             is_part = self.is_part and any(self._varies(each) for _, each in node.arguments)
             named["memory"] = Memory(self.state, str(node), is_part)
-        positional = [value for key, value in arguments if key is None]
-        try:
-            bound = inspect.signature(FUNCTIONS[name]).bind(*positional, **named)
-        except TypeError as error:
-            raise QLSError(f"{name}() is not offered with these arguments ({error}).") from None
         if name in _COUNT_LEVELS and isinstance(node.arguments[0][1], Name):
             self.sightings.see_counting(node.arguments[0][1], arguments[0][1])
-        value = FUNCTIONS[name](*bound.args, **bound.kwargs)
+        value = function(*positional, **named)
         if name in _KEEP_DATES and positional and isinstance(positional[0], Dates) and not is_text(value):
             return Dates(numbers(value), positional[0].zone)
         return value
 
     def _argument(self, function: str, place: int, node: Node) -> Value:
         is_contrast = function == "C" and place == 1 and isinstance(node, Name) and node.name in KINDS
-        return f"contr.{node}" if is_contrast else self._evaluate(node)
+        return f"contr.{node}" if is_contrast else self.evaluate(node)
 
 
 def _unwrap(value: Value) -> Value:

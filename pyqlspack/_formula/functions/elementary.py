@@ -15,13 +15,13 @@ from ..._types import Array
 from ..memory import Memory, recode_known
 from ..operators import elementwise, sequence, truth
 
-_NUMPY = {
+NUMPY_NAMES = {
     **{name: name for name in ("abs", "sqrt", "exp", "expm1", "log2", "log10", "log1p", "floor", "trunc", "sign")},
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "ceiling": "ceil",
 }
-_SCIPY = {
+SCIPY_NAMES = {
     "gamma": "gamma",
     "lgamma": "gammaln",
     "plogis": "expit",
@@ -146,8 +146,8 @@ def as_date(x: Value) -> Dates:
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: partial(_numpy, own) for name, own in _NUMPY.items()},
-    **{name: partial(_scipy, own) for name, own in _SCIPY.items()},
+    **{name: partial(_numpy, own) for name, own in NUMPY_NAMES.items()},
+    **{name: partial(_scipy, own) for name, own in SCIPY_NAMES.items()},
     "I": identity,
     "offset": identity,
     "as.vector": lambda x: as_character(x) if is_text(x) else x,
