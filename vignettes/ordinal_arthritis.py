@@ -40,7 +40,7 @@ print(compare(fit, fit.update(correlation="ar1"), fit.update(correlation="indepe
 # The odds ratio is that of a better rating against a worse one, wherever the line is drawn.
 
 # %%
-print(fit.emmeans("arm").pairs(ratio=True))
+print(fit.emmeans("arm").pairs(ratio=True, reverse=True))
 
 # %% [markdown]
 # Probabilities are easier to read. Here they are averaged over the patients in the trial.
@@ -49,4 +49,4 @@ print(fit.emmeans("arm").pairs(ratio=True))
 shares = fit.margins("arm")
 shares.plot()
 plt.show()
-print(shares.pairs())
+print(shares.pairs(reverse=True))

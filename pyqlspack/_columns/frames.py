@@ -32,6 +32,10 @@ class Frame:
     index: pd.Index
     misaligned: frozenset[str] = frozenset()
 
+    @classmethod
+    def of(cls, columns: Mapping[str, Any], rows: int) -> Frame:
+        return cls(list(columns), columns, pd.RangeIndex(rows))
+
     def __len__(self) -> int:
         return len(self.index)
 

@@ -13,8 +13,10 @@ from .._errors import QLSError, listing, suggest
 from .._sums import Extent, add
 from .._types import Array
 from .collation import collation_key
+from .given_values import labels_like, read_like
 from .reading import Column
-from .values import Dates, Factor, Logical, as_factor, numbers
+from .series import moved
+from .values import Factor, Logical, as_factor, numbers
 
 MOST_VALUES = 5000
 
@@ -52,52 +54,44 @@ class Profile:
             order = sorted(range(self.count), key=[collation_key(each) for each in value.labels].__getitem__)
         else:
             order = np.argsort(value.codes if isinstance(value, Factor) else numbers(value)).tolist()
-        return self._distinct.iloc[order].reset_index(drop=True)
+        values = self._distinct.iloc[order].reset_index(drop=True)
+        return _without_repeats(values)
+
+    @property
+    def spread(self) -> float:
+        """A length on the column's own scale: its range, if it has one."""
+        return self._extent.high - self._extent.low or abs(self._extent.high) or 1.0
+
+    def first(self) -> pd.Series:
+        return self._distinct.head(1).reset_index(drop=True)
 
     def mean(self) -> pd.Series:
-        first = self._distinct.head(1).reset_index(drop=True)
-        mean = self._total / self._rows
-        return (
-            self._moved(first, mean - numbers(Column(first).value)) if first.dtype.kind in "Mm" else pd.Series([mean])
-        )
+        return self._at(np.array([self._total / self._rows]))
 
-    def levels_for(self, given: Sequence[Any]) -> pd.Series:
-        """Return the column's own values for those given, which must be among them."""
+    def ends(self) -> pd.Series:
+        return self._at(np.array([self._extent.low, self._extent.high]))
+
+    def _at(self, values: Array) -> pd.Series:
+        """Write numbers, or days, as the column would."""
+        first = self._distinct.iloc[[0] * len(values)].reset_index(drop=True)
+        return moved(first, values - numbers(Column(first).value)) if first.dtype.kind in "Mm" else pd.Series(values)
+
+    def read(self, given: Sequence[Any]) -> pd.Series:
+        """Read values as the column's own are read. Labels must be among its own."""
+        if not self.has_labels:
+            return read_like(given, self._distinct)
         values = self.values()
         places = {text: place for place, text in enumerate(labels_of(values))}
-        wanted = labels_of(self._as_own_kind(given))
+        wanted = labels_like(given, values)
         for text in wanted:
             if text not in places:
                 raise QLSError(f"it has no level {text!r}.{suggest(text, places)} Choose from {listing(places, 12)}.")
-        return values.iloc[[places[text] for text in wanted]].reset_index(drop=True)
+        return values.iloc[[places[text] for text in dict.fromkeys(wanted)]].reset_index(drop=True)
 
-    def numbers_for(self, given: Sequence[Any]) -> pd.Series:
-        values = self._as_own_kind(given)
-        if values.dtype.kind not in "iufMm" or values.hasnans:
-            raise QLSError(f"it needs numbers or dates, not {listing(given)}.")
-        return values
 
-    def _as_own_kind(self, given: Sequence[Any]) -> pd.Series:
-        values, own = Column(list(given)), Column(self._distinct.head(1)).value
-        if isinstance(own, Dates) and isinstance(values.value, Factor):
-            first = self._distinct.iloc[[0] * len(given)].reset_index(drop=True)
-            return self._moved(first, own.read(values.value).values - own.values)
-        return values.series
-
-    def around(self, values: pd.Series) -> tuple[pd.Series, pd.Series, Array]:
-        """Return values a little below and above, and the distance between them, for a derivative."""
-        centre, extent = numbers(Column(values).value), self._extent
-        step = np.full(len(centre), 1e-5 * (extent.high - extent.low or abs(extent.high) or 1))
-        if extent.low > 0:  # A logarithm or a root bends sharply near 0.
-            step = np.where(centre > 0, np.minimum(step, 1e-4 * centre), step)
-        below, above = self._moved(values, -step), self._moved(values, step)
-        return below, above, numbers(Column(above).value) - numbers(Column(below).value)
-
-    @staticmethod
-    def _moved(values: pd.Series, by: Array) -> pd.Series:
-        if values.dtype.kind in "Mm":
-            return values + pd.to_timedelta(np.rint(by * 86_400e6).astype(np.int64), "us")
-        return pd.Series(numbers(Column(values).value) + by)
+def _without_repeats(values: pd.Series) -> pd.Series:
+    """Keep one of the values that are written alike, as 0.3 and 0.1 + 0.2 are."""
+    return values[~pd.Series(labels_of(values)).duplicated()].reset_index(drop=True)
 
 
 def labels_of(values: pd.Series) -> list[str]:

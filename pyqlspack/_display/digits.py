@@ -41,13 +41,19 @@ def format_p(value: float) -> str:
 
 
 def format_interval(estimate: float, lower: float, upper: float) -> str:
-    """Give at least two decimals, and enough to show two digits of the interval's reach."""
+    """Give at least two decimals, and enough to show two digits of the interval's reach and of each number."""
     reach = (upper - lower) / 2
     if not (math.isfinite(reach) and reach > 0):
         return f"{estimate:.3g} (no interval)"
     decimals = max(1 - math.floor(math.log10(reach)), 2 if reach < 100 else 0)
-    style = f".{decimals}f" if decimals <= 6 and max(abs(lower), abs(upper)) < 1e7 else ".3g"
-    return f"{estimate:{style}} ({lower:{style}}, {upper:{style}})"
+
+    def write(value: float) -> str:
+        own = max(decimals, 1 - math.floor(math.log10(abs(value) or 1)))
+        if own <= 6 and abs(value) < 1e7:
+            return f"{value:.{own}f}"
+        return f"{value:.{min(max(3, 2 + math.ceil(math.log10(abs(value) / reach or 1))), 15)}g}"
+
+    return f"{write(estimate)} ({write(lower)}, {write(upper)})"
 
 
 def format_degrees(value: float) -> str:

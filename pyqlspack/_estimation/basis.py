@@ -12,6 +12,7 @@ from .._blocks import Blocks
 from .._errors import QLSError, listing
 from .._types import Array
 from .block import Block
+from .estimability import Aliasing
 
 # A column is aliased if earlier ones leave less than this share of its length, or (as in R) of its spread.
 _OF_LENGTH, _OF_SPREAD = 1e-12, 1e-7
@@ -21,14 +22,13 @@ _OF_LENGTH, _OF_SPREAD = 1e-12, 1e-7
 class Basis:
     """Working columns = rotation (x - centre). The rotation is lower triangular, so leading columns stay leading.
 
-    Only the columns `kept` are fitted, if some were aliased. `relations` then turns all the columns into how far each
-    aliased one is from what the others imply, relative to its usual size: a row's defects.
+    Only the columns `kept` are fitted, if some were aliased.
     """
 
     centre: Array
     rotation: Array | None = None
     kept: Array | None = None
-    relations: Array | None = None
+    aliasing: Aliasing | None = None
 
     @property
     def columns(self) -> Array:
@@ -49,6 +49,11 @@ class Basis:
         x = x if self.kept is None else x[self.kept]
         return x if self.rotation is None else self.rotation @ x
 
+    def mixture(self, columns: Array) -> Array:
+        """Return the matrix that turns changes in some of the user's columns into changes in the working ones."""
+        chosen = 1.0 * (self.columns[:, None] == columns)
+        return chosen if self.rotation is None else self.rotation @ chosen
+
     def restore(self, x: Array) -> Array:
         return (x if self.rotation is None else np.linalg.solve(self.rotation, x)) + self.centre[self.columns, None]
 
@@ -62,11 +67,6 @@ class Basis:
     def leading(self, columns: int) -> Basis:
         rotation = None if self.rotation is None else self.rotation[:columns, :columns]
         return Basis(self.centre[self.columns][:columns], rotation)
-
-
-def are_estimable(defects: Array) -> Array:
-    """Judge (aliased columns, rows)."""
-    return np.abs(defects).max(axis=0, initial=0) < 1e-6
 
 
 class _Triangle:
@@ -95,9 +95,8 @@ def orthogonalise(
         return Basis(basis.centre, rotation)
     relations = np.eye(len(names))[aliased]
     relations[:, kept] = -(r[:, aliased].T @ (r[:, kept] @ rotation.T)) @ rotation
-    relations[:, 0] -= relations @ basis.centre
-    sizes = np.linalg.norm(r[:, aliased], axis=0) / np.sqrt(rows)
-    return Basis(basis.centre, rotation, np.array(kept), relations / np.where(sizes > 0, sizes, 1)[:, None])
+    sizes = np.linalg.norm(r, axis=0) / np.sqrt(rows)
+    return Basis(basis.centre, rotation, np.array(kept), Aliasing(np.array(aliased), relations, sizes))
 
 
 def _find_aliased(r: Array, centre: Array, judged_by_spread: Array) -> tuple[list[int], list[int]]:

@@ -20,11 +20,15 @@ def pooled(parts: Sequence[Delta]) -> Quantities:
 
 class Pooled(Quantities):
     def __init__(self, parts: Sequence[Delta]) -> None:
-        self.parts, m = parts, len(parts)
+        self._parts, m = parts, len(parts)
         draws = np.array([part.values for part in parts])
         self.values = draws.mean(axis=0)
         #: Their cross-products are (1 + 1/m) times the variance between imputations.
         self.deviations = (draws - self.values) * math.sqrt((1 + 1 / m) / (m - 1))
+
+    @property
+    def parts(self) -> Sequence[Delta]:
+        return self._parts
 
     def each(self, change: Callable[[Delta], Delta]) -> Pooled:
         return Pooled([change(part) for part in self.parts])

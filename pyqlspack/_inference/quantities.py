@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,12 +14,20 @@ from .._types import Array
 from .variance import Variances
 from .wald import Test, standard_errors
 
+# A sum that is this share of its terms is taken for their rounding.
+_CANCELLED = 1e-10
+
 #: Gives a function's values and derivatives.
 Transform = Callable[[Array], tuple[Array, Array]]
 
 
 class Quantities(ABC):
     values: Array
+
+    @property
+    @abstractmethod
+    def parts(self) -> Sequence[Delta]:
+        """The same quantities in each fit behind them."""
 
     def extras(self) -> dict[str, Array]:
         """Return what a table of coefficients shows beside the usual columns."""
@@ -49,7 +57,7 @@ class Quantities(ABC):
 
     def combined(self, matrix: Any) -> Quantities:
         """Return linear combinations. The matrix may be sparse."""
-        return self.each(lambda one: replace(one, values=matrix @ one.values, gradient=matrix @ one.gradient))
+        return self.each(lambda one: one.combination(matrix))
 
     def taken(self, rows: Array) -> Quantities:
         return self.each(lambda one: replace(one, values=one.values[rows], gradient=one.gradient[rows]))
@@ -73,6 +81,10 @@ class Delta(Quantities):
     gradient: Array
     fit: Variances
     kind: str
+
+    @property
+    def parts(self) -> Sequence[Delta]:
+        return [self]
 
     def variance(self) -> Array:
         matrix = self.gradient @ self.fit.of_beta(self.kind) @ self.gradient.T
@@ -100,12 +112,22 @@ class Delta(Quantities):
     def each(self, change: Callable[[Delta], Delta]) -> Delta:
         return change(self)
 
+    def combination(self, matrix: Any) -> Delta:
+        """What cancels but for rounding becomes exactly 0, or its error and its value would make a statistic."""
+        units = 1 / np.sqrt(np.diag(self.fit.estimate.model.start.information.matrix))
+        values, gradient = matrix @ self.values, matrix @ self.gradient
+        is_constant = np.abs(gradient) @ units <= _CANCELLED * (abs(matrix) @ (np.abs(self.gradient) @ units))
+        terms = np.abs(self.values) + np.abs(self.gradient) @ np.abs(self.fit.estimate.point.beta)
+        values[is_constant & (np.abs(values) <= _CANCELLED * (abs(matrix) @ terms))] = 0
+        gradient[is_constant] = 0
+        return replace(self, values=values, gradient=gradient)
+
     def independent_rows(self) -> Array:
         from scipy.linalg import qr
 
         columns = (self.gradient @ self.fit.estimate.totals.information.root).T
         lengths = np.linalg.norm(columns, axis=0)
-        kept = np.flatnonzero(lengths > 1e-12 * lengths.max(initial=0))
+        kept = np.flatnonzero(lengths)
         if not len(kept):
             return kept
         triangle, order = qr(columns[:, kept] / lengths[kept], mode="r", pivoting=True)

@@ -69,6 +69,12 @@ class Analysis:
         names = [parameter.name for parameter in point.correlation.parameters]
         return pd.Series(point.correlation.report(point.theta), index=names, name="alpha", dtype=float)
 
+    @property
+    def event(self) -> str | None:
+        """The line that says which of a response's two labels is the event."""
+        family, labels = self.estimate.point.family, self.source.description.labels
+        return family.remarks(str(self.design.terms.response), labels)[0] if labels and family.has_mean else None
+
     def kind(self, std_err: str | None) -> str:
         kind = self.std_err if std_err is None else canonical("std_err", std_err)
         self.options.refuse_errors(kind)

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
+from .._estimation.block import Block
 from .._estimation.columns import Columns
 from .._estimation.model import sum_totals
 from .._estimation.refitting import refit
 from .._inference.pooling import pooled
-from .._inference.quantities import Delta
+from .._inference.quantities import Delta, Quantities
 from .._inference.score import score_test, spanning_columns
 from .._inference.variance import Variances
 from .._inference.wald import Test, given_others
@@ -43,8 +44,52 @@ def anova(analyses: Sequence[Analysis], kind_of_table: object, test: str) -> pd.
         tests = [pooled([_added_last(each, term, refits) for each in analyses]).test() for term in terms.terms]
     else:
         tests = [_given_others(analyses, term, respects_margins=kind_of_table == 2) for term in terms.terms]
-    warn(refits.doubts())
+    warn([*refits.doubts(), *(_doubt_coding(analyses[0]) if kind_of_table == 3 else ())])
     return test_table(tests, [terms.label(term) for term in terms.terms])
+
+
+def _doubt_coding(analysis: Analysis) -> Iterator[QLSWarning]:
+    """A term within an interaction is tested where the interaction's other columns are 0."""
+    design, centred = analysis.design, _centred_variables(analysis)
+
+    def is_balanced(part: tuple[int, bool]) -> bool:
+        table = design.codings[part].table
+        return part[0] in centred if table is None else bool(np.allclose(table.sum(axis=1), 0))
+
+    doubtful = [
+        design.terms.label(term)
+        for term in design.terms.terms
+        for other, parts in zip(design.terms.terms, design.parts)
+        if set(term) < set(other) and not all(is_balanced(part) for part in parts if part[0] not in term)
+    ]
+    if doubtful:
+        yield QLSWarning(
+            f"anova(type=3) tests {listing(dict.fromkeys(doubtful))} at the reference level, or the 0, of what they "
+            "interact with, so the test depends on the coding. For SAS's Type 3, use joint_tests()."
+        )
+
+
+def _centred_variables(analysis: Analysis) -> set[int]:
+    """Return the variables that are terms of their own, with columns whose means are 0."""
+    basis = analysis.basis
+
+    def moments(block: Block) -> Array:
+        x = basis.restore(block.x.dense())
+        return np.array([x.sum(axis=1), np.abs(x).sum(axis=1)])
+
+    totals, sizes = analysis.estimate.model.blocks.sum(moments)
+    spans = analysis.coefficients.spans
+    return {term[0] for term, span in spans.items() if len(term) == 1 and (np.abs(totals) <= 1e-8 * sizes)[span].all()}
+
+
+def choose_test(analyses: Sequence[Analysis], test: str, refits: Refits) -> Callable[[str, Quantities], Test]:
+    """Return the test of some independent combinations of the coefficients, given their name."""
+
+    def by_score(name: str, quantities: Quantities) -> Test:
+        rows = quantities.parts[0].gradient
+        return _score(analyses[0], name, rows[:0], rows, refits)
+
+    return by_score if _wants_score(analyses, test) else lambda _, quantities: quantities.test()
 
 
 class Refits:

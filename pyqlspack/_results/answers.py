@@ -12,21 +12,23 @@ import pandas as pd
 
 from .._data.request import title
 from .._display.rendering import Document
-from .._errors import QLSError, without_numpy_warnings
-from .._families.links import Identity, Log
+from .._errors import QLSError, warn, without_numpy_warnings
+from .._estimation.estimability import Defects
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities
 from .._other_tools import Advising
 from .._types import Array
 from .analysis import Analysis
-from .anova import anova, nested_anova
+from .anova import Refits, anova, choose_test, nested_anova
 from .hypotheses import read_combinations, read_hypothesis, write_combinations
 from .means.contrasting import choose_adjustment
-from .means.draft import Draft, Scale
-from .means.emmeans import ReferenceGrid, emmeans, emtrends
+from .means.draft import Draft
+from .means.emmeans import emmeans, emtrends, read_grid
 from .means.estimates import Estimates, Origin
+from .means.joint_tests import joint_tests
 from .means.margins import margins
 from .means.predictors import Predictors
+from .means.scales import Ratio, Scale
 from .tables import interval_table, tidy_table
 from .testing import wald_test
 
@@ -64,7 +66,8 @@ class Answers(Advising, ABC):
         times = [title(node) for node in self._analysis.source.request.times]
         if len(self._analyses) > 1:
             draft = replace(draft, notes=[*draft.notes, f"Pooled over {len(self._analyses)} imputations."])
-        return Estimates(draft, level, std_err, Origin(self._analysis.kind, doubts, times[-1] if times else None))
+        origin = Origin(self._analysis.kind, doubts, self._analysis.event, times[-1] if times else None)
+        return Estimates(draft, level, std_err, origin)
 
     @property
     def formula(self) -> str:
@@ -136,7 +139,7 @@ class Answers(Advising, ABC):
         >>> fit.wald_test("group2 = group3")["Estimate"].round(2).item()
         15.64
         """
-        rows, values = read_hypothesis(hypothesis, self._names, self._analysis.coefficients.names_by_term())
+        rows, values = read_hypothesis(hypothesis, self._names, self._analysis.coefficients.places_by_term())
         name = hypothesis if isinstance(hypothesis, str) else "hypothesis"
         return wald_test(self._combinations(rows, std_err, -values), name, level)
 
@@ -150,7 +153,8 @@ class Answers(Advising, ABC):
             A fit to the same rows that is nested in this one, or that this one is nested in.
         type : {1, 2, 3, "I", "II", "III"}
             1 adds the terms in order and refits each time, as geepack does. 2 tests each term given the others,
-            ignoring those that contain it, and 3 given all others.
+            ignoring those that contain it, and 3 given all others. Within an interaction that depends on the
+            coding: see `joint_tests`.
         test : {"wald", "score"}
             The score test refits without each term, and is on chi-squared whatever the `std_err`. SAS prints it for
             Type 3.
@@ -166,6 +170,35 @@ class Answers(Advising, ABC):
         if not isinstance(other, Answers) or len(other._analyses) != len(self._analyses):
             raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
         return nested_anova(self._analyses, other._analyses, test)
+
+    @without_numpy_warnings
+    def joint_tests(self, by: Any = None, test: str = "wald") -> pd.DataFrame:
+        """Test each term on the reference grid of `emmeans`, whatever its coding: SAS's Type 3 tests.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Columns at each of whose levels the other terms are tested. Their levels then lead the index.
+        test : {"wald", "score"}
+            As in `anova`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `anova`. Terms that read the same columns, such as x and I(x^2), share a row.
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, qls
+        >>> fit = qls("y ~ trt * factor(period)", datasets.load("epil"), "subject", "poisson")
+        >>> fit.joint_tests()["Df"].to_dict()
+        {'trt': 1, 'factor(period)': 3, 'trt:factor(period)': 3}
+        """
+        refits = Refits()
+        judge = choose_test(self._analyses, test, refits)
+        table = joint_tests(Predictors(self._analyses), by, self._analysis.std_err, judge)
+        warn(refits.doubts())
+        return table
 
     @without_numpy_warnings
     def contrast(
@@ -188,14 +221,14 @@ class Answers(Advising, ABC):
         exponentiate : bool
             Whether to show ratios.
         """
-        matrix, values = read_combinations(rows, self._names, self._analysis.coefficients.names_by_term())
+        matrix, values = read_combinations(rows, self._names, self._analysis.coefficients.places_by_term())
         ratio = self._analysis.estimate.point.family.ratio_name or "exp(estimate)"
         draft = Draft(
             labels=pd.DataFrame({"contrast": write_combinations(rows, matrix, values, self._names)}),
             quantities=self._combinations(matrix, std_err, -values),
-            defects=np.empty((0, len(matrix))),
+            defects=Defects.none(len(matrix)),
             noun=ratio if exponentiate else "estimate",
-            scale=Scale(Log(), True, ratio) if exponentiate else Scale(Identity()),
+            scale=Scale.of_ratios(Ratio(ratio)) if exponentiate else Scale(),
             adjust=choose_adjustment(adjust, "none"),
             is_contrast=True,
         )
@@ -228,7 +261,8 @@ class Answers(Advising, ABC):
         weights : {"equal", "proportional"}
             How the other factors' levels are averaged: alike, or as they occur in the rows used.
         type : {"link", "response"}
-            With "response", the averages are back-transformed from the link, or from a response log(y) or sqrt(y).
+            With "response", the averages are back-transformed from the link, and from a response such as log(y + 1).
+            A response with no known inverse is refused.
 
         Examples
         --------
@@ -237,7 +271,7 @@ class Answers(Advising, ABC):
         >>> fit.emmeans("trt", type="response").pairs().tidy()["contrast"].item()
         'placebo / progabide'
         """
-        grid = ReferenceGrid(Predictors(self._analyses), specs, by, at, weights)
+        grid = read_grid(Predictors(self._analyses), specs, by, at, weights, None)
         return self._estimates(emmeans(grid, type, self._analysis.kind(std_err)), level, std_err)
 
     @without_numpy_warnings
@@ -253,8 +287,10 @@ class Answers(Advising, ABC):
         std_err: str | None = None,
     ) -> Estimates:
         """Estimate the slope of the linear predictor in the column `var`, on the grid that `emmeans` uses."""
-        grid = ReferenceGrid(Predictors(self._analyses), specs, by, at, weights, var)
-        return self._estimates(emtrends(grid, var, self._analysis.kind(std_err)), level, std_err)
+        predictors = Predictors(self._analyses)
+        name = predictors.differentiable(var)
+        grid = read_grid(predictors, specs, by, at, weights, name)
+        return self._estimates(emtrends(grid, name, self._analysis.kind(std_err)), level, std_err)
 
     @without_numpy_warnings
     def margins(

@@ -55,7 +55,7 @@ class Coefficients:
         """Return the columns of the interactions that contain a term."""
         return [column for other, span in self.spans.items() if set(term) < set(other) for column in span]
 
-    def names_by_term(self) -> dict[str, list[str]]:
-        return {
-            self.design.terms.label(term): [self.column_names[k] for k in span] for term, span in self.spans.items()
-        }
+    def places_by_term(self) -> dict[str, list[int]]:
+        """Return the places among `names` of each term's coefficients."""
+        shift = 1 if self.family.thresholds else 0
+        return {self.design.terms.label(term): [k - shift for k in span] for term, span in self.spans.items()}

@@ -102,7 +102,7 @@ def _forest(analysis: Analysis, ax: Axes | None, exponentiate: bool) -> Axes:
     )
     noun = (analysis.estimate.point.family.ratio_name or "exp(estimate)") if exponentiate else "estimate"
     xlabel = f"{noun.capitalize()} and 95% interval ({analysis.std_err})"
-    return plots.draw_forest(ax, table, xlabel, "Coefficients", are_ratios=exponentiate)
+    return plots.draw_forest(ax, table, xlabel, analysis.event or "Coefficients", are_ratios=exponentiate)
 
 
 _PLOTS: dict[str, Callable[[Analysis, Axes | None], Axes]] = {

@@ -95,6 +95,8 @@ def _match_start(given: pd.Series | Array, names: Sequence[str]) -> Array:
             f"start= must have one value for each of the {count(len(names), 'coefficient')}: {listing(names, 12)}. "
             "Give those, or start=None."
         )
+    if isinstance(given, pd.Series) and list(given.index) == list(names):
+        return given.to_numpy()
     return given[list(names)].to_numpy() if isinstance(given, pd.Series) else given
 
 

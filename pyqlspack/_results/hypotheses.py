@@ -14,9 +14,11 @@ from .._errors import QLSError, listing, suggest
 from .._types import Array
 
 _EXAMPLE = 'Write sums of coefficients, as in "a = b" or "a = 0, 2 * b - c = 1".'
+# Stands before a coefficient's place, which unlike its name is its own.
+_PLACE = "\x00"
 
 
-def read_combinations(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> tuple[Array, Array]:
+def read_combinations(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> tuple[Array, Array]:
     """Return rows L and values c, for L beta - c. A term's name stands for each of its coefficients."""
     texts = [given] if isinstance(given, str) else given
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
@@ -30,7 +32,7 @@ def read_combinations(given: Any, names: Sequence[str], terms: Mapping[str, Sequ
     return rows, values
 
 
-def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> tuple[Array, Array]:
+def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> tuple[Array, Array]:
     """Return independent rows L and values c, for L beta = c."""
     rows, values = read_combinations(given, names, terms)
     directions = rows / np.linalg.norm(rows, axis=1, keepdims=True)
@@ -57,7 +59,7 @@ def write_combinations(given: Any, rows: Array, values: Array, names: Sequence[s
     return [write(row, value) for row, value in zip(rows, values)]
 
 
-def _expand_terms(text: str, names: Sequence[str], terms: Mapping[str, Sequence[str]]) -> str:
+def _expand_terms(text: str, names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> str:
     def key(term: str) -> frozenset[str]:
         return frozenset(re.sub(r"\s", "", term).split(":"))
 
@@ -68,18 +70,20 @@ def _expand_terms(text: str, names: Sequence[str], terms: Mapping[str, Sequence[
         pieces[-1:] = [f"{pieces[-1]},{piece}"] if is_open else [pieces[-1], piece]
     subjects = [re.sub(r"==? *0$", "", piece.strip()).strip() for piece in pieces[1:]]
     return ",".join(
-        piece if subject in names else ", ".join(by_key.get(key(subject), [piece]))
+        piece
+        if subject in names or key(subject) not in by_key
+        else ", ".join(f"{_PLACE}{k}" for k in by_key[key(subject)])
         for piece, subject in zip(pieces[1:], subjects)
     )
 
 
 def _read_matrix(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
+    if isinstance(given, pd.DataFrame):
+        given = [row for _, row in given.iterrows()]
     if isinstance(given, pd.Series | dict):
-        given = pd.Series(given).to_frame().T
-    if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
-        for name in given.columns.difference(names):
-            raise _unknown(name, names)
-        given = given.reindex(columns=names, fill_value=0)
+        given = [given]
+    if isinstance(given, list | tuple):
+        given = [_by_name(row, names) for row in given]
     try:
         rows = np.atleast_2d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
@@ -89,6 +93,27 @@ def _read_matrix(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
     return rows, np.zeros(len(rows))
 
 
+def _by_name(row: Any, names: Sequence[str]) -> Any:
+    """Put weights that have labels in the coefficients' order, with 0 for the rest."""
+    if not isinstance(row, pd.Series | dict):
+        return row
+    labels = list(pd.Series(row).index)
+    if labels in (list(names), list(range(len(labels)))):
+        return list(pd.Series(row))
+    weights = {_place_of(name, names): weight for name, weight in row.items()}
+    if len(weights) < len(labels):
+        raise QLSError("A coefficient is given two weights in one row. Give it one.")
+    return [weights.get(place, 0) for place in range(len(names))]
+
+
+def _place_of(name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        raise _unknown(name, names)
+    if names.count(name) > 1:
+        raise QLSError(f"Several coefficients are named {name!r}. Rename a column, or give a matrix of weights.")
+    return names.index(name)
+
+
 def _unknown(name: str, names: Sequence[str]) -> QLSError:
     return QLSError(f"Unknown coefficient {name!r}.{suggest(name, names)} The fit has {listing(names, 12)}.")
 
@@ -96,16 +121,19 @@ def _unknown(name: str, names: Sequence[str]) -> QLSError:
 def _read_text(text: str, names: Sequence[str]) -> tuple[Array, Array]:
     # Names hold brackets, commas and operators, so they are matched whole, the longest first.
     choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    token = re.compile(rf"`?({choices})`?(?![\w.:])|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(==|[-+*/=(),;\s])")
+    token = re.compile(
+        rf"`?({choices})`?(?![\w.:])|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(==|[-+*/=(),;\s])|{_PLACE}(\d+)"
+    )
     pieces, at = [], 0
     while at < len(text):
         match = token.match(text, at)
         if match is None:
             raise _unknown(re.split(r"[\s=,]", text[at:])[0], names)
-        name, number, symbol = match.groups()
+        name, number, symbol, place = match.groups()
+        place = _place_of(name, names) if name else place
         if number:
             symbol = np.format_float_positional(float(number), trim="-")
-        pieces.append(f" b{names.index(name)} " if name else {"==": "=", ";": ","}.get(symbol, symbol))
+        pieces.append(f" b{place} " if place is not None else {"==": "=", ";": ","}.get(symbol, symbol))
         at = match.end()
     # formulaic reads a run of operators as one, so a sign that follows another operator is made a factor.
     source = re.sub(r"(^|[-+*/=,])\s*-\s*(b\d+|[\d.]+)", r"\1 (-\2)", "".join(pieces))

@@ -19,8 +19,9 @@ from .testing import overall_test
 class PooledFit(Answers):
     """What `pool` returns. It prints its summary, and shows it as HTML in a notebook.
 
-    It has `formula`, `nobs`, `n_clusters`, `coef`, `se`, `vcov`, `confint`, `tidy`, `wald_test`, `anova`, `contrast`,
-    `emmeans`, `emtrends`, `margins` and `slopes`, as a `Fit` does. `tidy` gains `df` and `fmi`.
+    It has `formula`, `nobs`, `n_clusters`, `coef`, `se`, `vcov`, `confint`, `tidy`, `wald_test`, `anova`,
+    `joint_tests`, `contrast`, `emmeans`, `emtrends`, `margins` and `slopes`, as a `Fit` does.
+    `tidy` gains `df` and `fmi`.
     """
 
     _noun = "A pool of fits"

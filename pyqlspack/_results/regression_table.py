@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 
@@ -14,6 +15,9 @@ from .._errors import QLSError, count, without_numpy_warnings
 from .._families.links import Identity
 from .._formula.design import Design
 from .answers import Answers
+
+#: A row's name, and which of a fit's rows of that name it is.
+Row = tuple[str, int]
 
 
 @without_numpy_warnings
@@ -51,35 +55,48 @@ def regression_table(
         raise QLSError(f"names must be a list with one heading for each of the {count(len(fits), 'fit')}.")
     estimates = [_estimate_cells(fit, exponentiate, level, std_err) for fit in fits]
     facts = [_facts(fit, exponentiate, std_err) for fit in fits]
-    rows = [[name, *(column.get(name, "") for column in part)] for part in (estimates, facts) for name in _merge(part)]
+    rows = [
+        [name[0], *(column.get(name, "") for column in part)] for part in (estimates, facts) for name in _merge(part)
+    ]
     notes = [f"Estimates with {100 * level:g}% confidence intervals."]
     notes += [f"Warning: {heading}: {doubt}" for heading, fit in zip(headings, fits) for doubt in _doubts(fit)]
     return Document([[Table(["", *headings], rows)], notes])
 
 
-def _estimate_cells(fit: Answers, exponentiate: bool, level: float, std_err: str | None) -> dict[str, str]:
-    table = fit.tidy(exponentiate, level=level, std_err=std_err)
-    numbers = dict(zip(table["term"], table[["estimate", "conf.low", "conf.high"]].to_numpy()))
-    cells = {name: format_interval(*values) for name, values in numbers.items()}
-    analysis, found = fit._analysis, {}
-    cells |= dict.fromkeys(analysis.coefficients.aliased, "aliased")
-    for name, shown, is_reference in _row_names(analysis.design):
-        if is_reference or name in cells:
-            found[shown] = f"{int(exponentiate)} (reference)" if is_reference else cells.pop(name)
-    return found | cells
+def _estimate_cells(fit: Answers, exponentiate: bool, level: float, std_err: str | None) -> dict[Row, str]:
+    """Go by the columns' places: two may have one name."""
+    table, analysis = fit.tidy(exponentiate, level=level, std_err=std_err), fit._analysis
+    texts = [format_interval(*values) for values in table[["estimate", "conf.low", "conf.high"]].to_numpy()]
+    thresholds = analysis.estimate.point.family.thresholds
+    cells = dict(zip(analysis.basis.columns[1:] if thresholds else analysis.basis.columns, texts))
+    found = [
+        (shown, f"{int(exponentiate)} (reference)" if column is None else cells.get(column, "aliased"))
+        for column, shown in _row_names(analysis.design)
+        if not (thresholds and column == 0)
+    ]
+    return _numbered([*found, *zip(thresholds, texts[len(cells) :])])
 
 
-def _row_names(design: Design) -> Iterator[tuple[str, str, bool]]:
-    """Yield each column's name and its name for a reader, and before a factor's columns, its reference level."""
+def _numbered(cells: Iterable[tuple[str, str]]) -> dict[Row, str]:
+    seen: Counter[str] = Counter()
+    found = {}
+    for name, text in cells:
+        seen[name] += 1
+        found[name, seen[name]] = text
+    return found
+
+
+def _row_names(design: Design) -> Iterator[tuple[int | None, str]]:
+    """Yield each column's place and its name for a reader, and before a factor's columns, its reference level."""
     if design.terms.has_intercept:
-        yield design.names[0], design.names[0], False
+        yield 0, design.names[0]
     for parts, span in zip(design.parts, design.spans):
         variables, codings = (
             [plain_name(design.terms.variables[k]) for k, _ in parts],
             [design.codings[part] for part in parts],
         )
         if len(parts) == 1 and codings[0].reference is not None:
-            yield "", f"{variables[0]}: {codings[0].reference}", True
+            yield None, f"{variables[0]}: {codings[0].reference}"
         pieces = [
             [f"{name}: {level}" for level in coding.indicated]
             if coding.indicated
@@ -87,15 +104,16 @@ def _row_names(design: Design) -> Iterator[tuple[str, str, bool]]:
             for name, coding, (k, _) in zip(variables, codings, parts)
         ]
         for column, names in zip(span, product(*reversed(pieces))):
-            yield design.names[column], " x ".join(reversed(names)), False
+            yield column, " x ".join(reversed(names))
 
 
-def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[str, str]:
+def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[Row, str]:
     analysis, alphas = fit._analysis, np.array([each.alpha for each in fit._analyses]).mean(axis=0)
     family, survey = analysis.estimate.point.family, analysis.estimate.model.survey
     linear = "coefficient" if isinstance(family.link, Identity) else f"{family.link.name} coefficient"
     facts = {
         "Outcome": str(analysis.design.terms.response),
+        "Event": analysis.source.description.labels[1] if analysis.event else "",
         "Estimate": (family.ratio_name or "exp(coefficient)") if exponentiate else linear,
         "Method": analysis.options.method.upper(),
         "Correlation": analysis.structure_name,
@@ -107,7 +125,7 @@ def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[str, s
     }
     if len(fit._analyses) > 1:
         facts["Missing data"] = f"{len(fit._analyses)} imputations"
-    return {name: text for name, text in facts.items() if text}
+    return _numbered((name, text) for name, text in facts.items() if text)
 
 
 def _doubts(fit: Answers) -> Iterator[str]:
@@ -117,9 +135,9 @@ def _doubts(fit: Answers) -> Iterator[str]:
         yield "alpha is at the boundary of its feasible region."
 
 
-def _merge(columns: Sequence[Iterable[str]]) -> list[str]:
+def _merge(columns: Sequence[Iterable[Row]]) -> list[Row]:
     """Return all the names, each new one just before the next that its column shares with earlier ones."""
-    merged: list[str] = []
+    merged: list[Row] = []
     for names in columns:
         place = len(merged)
         for name in reversed(list(names)):

@@ -12,7 +12,6 @@ import pandas as pd
 from .._columns.frames import as_frame, is_dask
 from .._data.new_rows import Built, NewRows
 from .._errors import DataWarning, QLSError, count, warn
-from .._estimation.basis import are_estimable
 from .._estimation.block import Block
 from .._estimation.columns import Columns
 from .._estimation.point import Point
@@ -74,7 +73,7 @@ class _Predictor(ABC):
         return self.of_columns(block.x, block.offsets)
 
     def of_new_rows(self, built: Built) -> Array:
-        known = are_estimable(built.defects)
+        known = built.defects.are_estimable
         if not known.all():
             rows = count((~known).sum(), "row")
             warn([DataWarning(f"The prediction is NaN in {rows}: it is not estimable without the aliased columns.")])

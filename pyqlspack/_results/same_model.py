@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns.blame import blaming
+from .._columns.frames import Frame
 from .._columns.ids import read_ids
 from .._columns.labels import label
 from .._columns.reading import Column
@@ -64,7 +65,7 @@ def _refuse_different_bases(first: Analysis, others: Sequence[Analysis]) -> None
     columns, weights = first.source.sum_used(names, lambda rows: First(next(rows.pieces(names, _SAMPLE)))).value
     with blaming("the terms in pool()"):
         built = [
-            each.basis.restore(each.new_rows.without_offset().build_all(columns, len(weights)).x.dense())
+            each.basis.restore(each.new_rows.without_offset().build_all(Frame.of(columns, len(weights))).x.dense())
             for each in (first, *others)
         ]
     differs = (np.ptp(built, axis=0) > 1e-8 * np.abs(built).max(axis=(0, 2))[:, None] + 1e-10).any(axis=1)

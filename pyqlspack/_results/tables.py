@@ -81,9 +81,9 @@ def influence_table(analysis: Analysis) -> pd.DataFrame:
     found = cluster_influence(analysis.variances, analysis.std_err)
     names = [title(node) for node in analysis.source.request.ids]
     index = pd.MultiIndex.from_tuples(found.ids, names=names) if len(names) > 1 else pd.Index(found.ids, name=names[0])
-    dfbeta = zip(analysis.coefficients.names, analysis.coefficients.to_user @ found.dfbeta.T)
-    columns = {"size": found.sizes, "leverage": found.leverage, "cooks_distance": found.cook}
-    table = pd.DataFrame(columns | {f"dfbeta:{name}": values for name, values in dfbeta}, index=index)
+    dfbeta = [f"dfbeta:{name}" for name in analysis.coefficients.names]
+    table = pd.DataFrame({"size": found.sizes, "leverage": found.leverage, "cooks_distance": found.cook}, index=index)
+    table = pd.concat([table, pd.DataFrame(found.dfbeta @ analysis.coefficients.to_user.T, index, dfbeta)], axis=1)
     try:
         return table.sort_index()
     except TypeError:  # Ids of mixed types have no order.

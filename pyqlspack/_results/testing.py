@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ConvergenceWarning, QLSError, warn
+from .._formula.environment import columns_named_by
 from .._formula.terms import MOST_COLUMNS
 from .._inference.pooling import pooled
 from .._inference.proportional_odds import proportional_odds_tests
 from .._inference.quantities import Quantities
 from .._inference.wald import Test
+from .._types import Array
 from .analysis import Analysis
 from .tables import coefficient_table, interval_table, test_table
 
@@ -44,7 +46,22 @@ def proportional_odds(analysis: Analysis) -> pd.DataFrame:
     if not analysis.estimate.converged:
         warn([ConvergenceWarning("The fit did not converge, so the test of proportional odds is unreliable.")])
     groups = [*coefficients.spans.values(), coefficients.slopes]
-    rotation = analysis.basis.rotation
-    unrotated = np.eye(len(coefficients.column_names)) if rotation is None else np.linalg.inv(rotation)
-    tests = proportional_odds_tests(analysis.estimate, unrotated, groups)
+    tests = proportional_odds_tests(analysis.estimate, _own_parts(analysis), groups)
     return test_table(tests, [*map(analysis.design.terms.label, coefficients.spans), "Overall"])
+
+
+def _own_parts(analysis: Analysis) -> Array:
+    """Return mixtures of the working columns: each term's own, less the intercept and the earlier terms within it.
+
+    What is left of x:z, or of I(x^2), is the same whatever the origin of x.
+    """
+    spans, rotation = list(analysis.coefficients.spans.values()), analysis.basis.rotation
+    gram = analysis.estimate.model.blocks.sum(lambda block: block.x.totals(block.x.dense()))
+    root, terms = np.linalg.cholesky(gram), analysis.design.terms
+    columns = root if rotation is None else np.linalg.solve(rotation, root)
+    reads = [set(columns_named_by((terms.variables[k] for k in term), analysis.source.names)) for term in terms.terms]
+    parts = np.zeros_like(root)
+    for place, span in enumerate(spans):
+        within = [column for own, theirs in zip(spans[:place], reads) if theirs <= reads[place] for column in own]
+        parts[span] = np.linalg.qr(columns[[0, *within, *span]].T)[0].T[1 + len(within) :]
+    return np.linalg.solve(root.T, parts.T).T

@@ -94,6 +94,7 @@ def test_two_labels_under_poisson_give_relative_risks():
     assert "Event: many = yes" in repr(found)
 
 
+@pytest.mark.filterwarnings("ignore:anova.type=3")
 def test_terms_and_types_by_name():
     found = fit("y ~ trt * factor(period) + poly(age, 2)")
     table = found.anova(type="III")
@@ -157,6 +158,7 @@ def test_exclude_pads_the_rows_of_the_subset():
 
 
 @pytest.mark.parametrize("shift", [0, 1e9])
+@pytest.mark.filterwarnings("ignore:anova.type=3")
 def test_aliased_columns_may_be_dropped(shift):
     data = EPIL.query('trt == "placebo" or period < 4').assign(age=EPIL.age + shift, twice=2 * (EPIL.age + shift))
     found = fit("y ~ age + twice + trt * factor(period)", data, aliased="drop", correlation="ar1")

@@ -87,6 +87,7 @@ def test_debias_is_refused_by_name():
     ("kind", "term", "kept"),
     [(1, "x", []), (1, "arm", ["x"]), (2, "x", ["arm", "time"]), (3, "x", ["arm", "time", "both"])],
 )
+@pytest.mark.filterwarnings("ignore:anova.type=3")
 def test_score_tests(method, kind, term, kept):
     def fit(right):
         with quiet():

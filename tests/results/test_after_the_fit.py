@@ -8,7 +8,7 @@ import pytest
 from helpers import RAT, close, load, quiet, same_fit
 from scipy import stats
 
-from pyqlspack import Gamma, QLSError, compare, gee, qls
+from pyqlspack import Gamma, QLSError, QLSWarning, compare, gee, qls
 
 
 def statistic(fit, rows, values=0):
@@ -73,7 +73,8 @@ def test_anova(rat, kind):
     assert list(fit.anova().index) == ["time", "factor(group)", "time:factor(group)"]
     assert list(fit.anova()) == ["Df", "X2", "P(>|Chi|)"]
     close(fit.anova()["X2"], [statistic(first, [0, 1]), statistic(second, np.eye(5)[2:]), statistic(fit, rows[5:])])
-    close(fit.anova(type=3)["X2"], [statistic(fit, rows[span]) for span in (slice(1, 2), slice(2, 5), slice(5, 8))])
+    with pytest.warns(QLSWarning, match="joint_tests"):
+        close(fit.anova(type=3)["X2"], [statistic(fit, rows[span]) for span in (slice(1, 2), slice(2, 5), slice(5, 8))])
     given = [statistic(fit, rows[[*own, 5, 6, 7]]) - statistic(fit, rows[5:]) for own in ([1], [2, 3, 4])]
     close(fit.anova(type=2)["X2"], [*given, statistic(fit, rows[5:])], 1e-6)
     assert fit.update(". ~ 1").anova().empty

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import close, load
+from helpers import close, load, quiet
 from scipy import stats
 
 import pyqlspack as q
@@ -47,8 +47,11 @@ def test_small_sample_degrees_follow_barnard_and_rubin():
 def test_joint_tests_are_d1():
     each, columns = fits(), ["F", "Den Df", "P(>|Chi|)"]
     pooled, want = pool(each), d1([f.coef()[-4:] for f in each], [f.vcov().iloc[-4:, -4:] for f in each])
+    with quiet():
+        tables = [pooled.anova(type=kind) for kind in (1, 2, 3)]
     for table in (
-        *(pooled.anova(type=kind) for kind in (1, 2, 3)),
+        *tables,
+        pooled.joint_tests(),
         pooled.wald_test("arm:factor(month)"),
         pooled.anova(pool(fits("bdi ~ arm + factor(month) + drug"))),
         pooled.emmeans("~ arm * month").contrast(interaction="pairwise").test(),

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from fractions import Fraction
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..._errors import QLSError, listing
+from ..._display.digits import format_label
+from ..._errors import QLSError, listing, suggest
 from ..._spellings import canonical
 from ..._types import Array
+
+Key = tuple[str, ...]
 
 MOST_CONTRASTS = 5000
 _DEGREES = ("linear", "quadratic", "cubic", "quartic", "degree 5", "degree 6")
@@ -32,8 +36,6 @@ class Contrasts(NamedTuple):
 
 
 def make_contrasts(method: Any, levels: Sequence[str], control: int | None) -> Contrasts:
-    if isinstance(method, Mapping):
-        return _own(method, levels)
     name, k = canonical("contrast method", method), len(levels)
     if k < 2:
         raise QLSError("Contrasts need at least two rows to compare. Name a factor in specs, or give values in at=.")
@@ -78,15 +80,39 @@ def _polynomials(k: int) -> Array:
     return np.array([np.array(row, dtype=float) / math.gcd(*row) for row in wholes])
 
 
-def _own(given: Mapping[Any, Any], levels: Sequence[str]) -> Contrasts:
+def own_contrasts(given: Mapping[Any, Any] | pd.DataFrame, levels: Sequence[str], keys: Sequence[Key]) -> Contrasts:
+    """Read a weight for each level. `keys` hold the levels' own values, as text."""
     try:
-        matrix = np.array(
-            [list(weights) for weights in given.values() if not isinstance(weights, Mapping)], dtype=float
-        )
+        matrix = np.array([_read_weights(weights, levels, keys) for _, weights in given.items()], dtype=float)
+    except QLSError:
+        raise
     except (TypeError, ValueError):
         matrix = np.empty(0)
-    if matrix.shape != (len(given), len(levels)) or not (np.isfinite(matrix).all() and matrix.any(axis=1).all()):
+    if matrix.shape[1:] != (len(levels),) or not (np.isfinite(matrix).all() and matrix.any(axis=1).all()):
         raise QLSError(
             f"Each contrast needs a list of {len(levels)} numbers, not all 0, for {listing(levels, 12)} in that order."
         )
-    return Contrasts([str(name) for name in given], matrix)
+    return Contrasts([str(name) for name, _ in given.items()], matrix)
+
+
+def _read_weights(weights: Any, levels: Sequence[str], keys: Sequence[Key]) -> Any:
+    """Weights that have labels are read by them, with 0 for the rest. A Series' default index is no label."""
+    if not isinstance(weights, Mapping | pd.Series):
+        return [] if isinstance(weights, Set) else list(weights)
+    places = {key: k for own in (zip(levels), zip(map(" ".join, keys)), keys) for k, key in enumerate(own)}
+    labels = [tuple(map(format_label, each if isinstance(each, tuple) else [each])) for each, _ in weights.items()]
+    is_unlabelled = (
+        isinstance(weights, pd.Series) and isinstance(weights.index, pd.RangeIndex) and weights.index.start == 0
+    )
+    if is_unlabelled and set(labels) != set(keys):
+        return list(weights)
+    for each in labels:
+        if each not in places:
+            text = " ".join(each)
+            raise QLSError(
+                f"A weight has the label {text!r}, which is no level.{suggest(text, levels)} "
+                f"Choose from {listing(levels, 12)}."
+            )
+    if len({places[each] for each in labels}) < len(labels):
+        raise QLSError("A level is given two weights in one contrast. Give it one.")
+    return np.bincount([places[each] for each in labels], [weight for _, weight in weights.items()], len(levels))

@@ -4,53 +4,87 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._display.digits import format_label
 from ..._errors import QLSError, listing, suggest
-from ..._families.links import Identity, Log
+from ..._families.links import Log, Logit
 from ..._inference.quantities import Quantities
 from ..._spellings import canonical
 from ..._types import Array
-from .contrast_methods import MOST_CONTRASTS, Contrasts, make_contrasts
-from .draft import Draft, Scale
-from .predictors import Grid
+from .contrast_methods import MOST_CONTRASTS, Contrasts, make_contrasts, own_contrasts
+from .draft import Draft
+from .grid import Grid
+from .scales import Ratio, Scale
+
+
+class _Family(NamedTuple):
+    """The contrasts of one group: for each column of their labels, the contrasts whose products they are."""
+
+    columns: dict[str, Contrasts]
+    matrix: Any
+
+    def labels(self, are_ratios: bool) -> pd.DataFrame:
+        texts = {name: part.as_ratios() if are_ratios else part.labels for name, part in self.columns.items()}
+        return Grid({name: pd.Series(each) for name, each in texts.items()}).labels()
 
 
 def contrast(draft: Draft, method: Any, interaction: Any, ref: Any, adjust: str | None, ratio: bool) -> Draft:
     from scipy import sparse
 
-    rows = draft.labels[draft.compared].iloc[: len(draft.labels) // draft.n_groups]
-    if interaction is None or interaction is False:
-        columns = {"contrast": _simple("eff" if method is None else method, rows, ref)}
-    else:
-        columns = _by_factor(method, interaction, rows, ref)
-    parts = list(columns.values())
-    if math.prod(len(part.labels) for part in parts) * draft.n_groups > 10 * MOST_CONTRASTS:
-        raise QLSError(f"There would be over {10 * MOST_CONTRASTS:,} contrasts. Choose fewer levels in at=.")
-    matrix = reduce(np.kron, [part.matrix for part in reversed(parts)])
-    source, scale = _rescale(draft, ratio, sums_to_zero=np.allclose(matrix.sum(axis=1), 0))
-    whole = sparse.kron(sparse.identity(draft.n_groups), sparse.csr_array(matrix), format="csr")
-    whole.eliminate_zeros()
-    names = Grid(
-        {name: pd.Series(part.as_ratios() if scale.is_inverted else part.labels) for name, part in columns.items()}
+    groups = draft.groups(draft.by)
+    # A nest with one level has nothing to compare.
+    groups = [rows for rows in groups if len(rows) > 1] if max(map(len, groups)) > 1 else groups
+    families, which = _families(draft, groups, method, interaction, ref)
+    own = sparse.block_diag([families[k].matrix for k in which], format="csr")
+    own.eliminate_zeros()
+    matrix = sparse.csr_array(
+        (own.data, np.concatenate(groups)[own.indices], own.indptr), (own.shape[0], len(draft.labels))
     )
+    sums_to_zero = (np.abs(matrix.sum(axis=1)) <= 1e-8 * abs(matrix).sum(axis=1)).all()
+    source, scale = _rescale(draft, ratio, sums_to_zero)
+    names = [each.labels(scale.is_inverted) for each in families]
+    firsts = np.repeat([rows[0] for rows in groups], [len(names[k]) for k in which])
+    columns = families[0].columns
     return replace(
         draft,
-        labels=_within_groups(names.labels(), draft.labels[list(draft.by)].iloc[:: len(rows)]),
-        quantities=source.combined(whole),
-        defects=(whole @ draft.defects.T).T,
-        noun=scale.ratio if scale.is_inverted and scale.ratio else "estimate",
+        labels=_within_groups(pd.concat([names[k] for k in which]), draft.labels[list(draft.by)].iloc[firsts]),
+        quantities=source.combined(matrix),
+        defects=draft.defects.combined(matrix),
+        noun=scale.ratio.name if scale.is_inverted and scale.ratio else "estimate",
         scale=scale,
-        adjust=choose_adjustment(adjust, parts[0].adjust if "contrast" in columns else "none"),
+        adjust=choose_adjustment(adjust, columns["contrast"].adjust if "contrast" in columns else "none"),
         is_contrast=True,
     )
+
+
+def _families(
+    draft: Draft, groups: Sequence[Array], method: Any, interaction: Any, ref: Any
+) -> tuple[list[_Family], list[int]]:
+    """Return the contrasts of each distinct set of rows, and which set each group has."""
+    from scipy import sparse
+
+    families: list[_Family] = []
+    levels, places, which = draft.numbered_by(draft.compared), {}, []
+    for group in groups:
+        if (key := levels[group].tobytes()) not in places:
+            rows, places[key] = draft.labels[draft.compared].iloc[group], len(families)
+            if interaction is None or interaction is False:
+                columns = {"contrast": _simple("eff" if method is None else method, rows, ref)}
+            else:
+                columns = _by_factor(method, interaction, rows, ref)
+            if math.prod(len(part.labels) for part in columns.values()) * len(groups) > 10 * MOST_CONTRASTS:
+                raise QLSError(f"There would be over {10 * MOST_CONTRASTS:,} contrasts. Choose fewer levels in at=.")
+            matrix = reduce(sparse.kron, [sparse.coo_array(part.matrix) for part in reversed(columns.values())])
+            families.append(_Family(columns, matrix))
+        which.append(places[key])
+    return families, which
 
 
 def _simple(method: Any, rows: pd.DataFrame, ref: Any) -> Contrasts:
@@ -58,6 +92,9 @@ def _simple(method: Any, rows: pd.DataFrame, ref: Any) -> Contrasts:
     # As in emmeans, a level that is a number is written after its column's name.
     named = [[f"{name}{each}" if _is_number(each) else each for each in own] for name, own in zip(rows, plain)]
     levels = [" ".join(each) for each in zip(*named)] or ["overall"]
+    if isinstance(method, Mapping | pd.DataFrame):
+        _find_control(ref, method, [], [])
+        return own_contrasts(method, levels, list(zip(*plain)))
     return make_contrasts(method, levels, _find_control(ref, method, [" ".join(each) for each in zip(*plain)], levels))
 
 
@@ -72,12 +109,13 @@ def _by_factor(method: Any, interaction: Any, rows: pd.DataFrame, ref: Any) -> d
         raise QLSError(f"interaction needs every combination of {listing(levels)}, and one method or one for each.")
     if ref is not None:
         raise QLSError("ref= cannot be used with interaction=. Put each control first in at=.")
-    return {
-        f"{name}_{'custom' if isinstance(each, Mapping) else canonical('contrast method', each)}": make_contrasts(
-            each, own, None
-        )
-        for (name, own), each in zip(levels.items(), methods)
-    }
+    return dict(_of_one_factor(name, own, each) for (name, own), each in zip(levels.items(), methods))
+
+
+def _of_one_factor(name: str, levels: list[str], method: Any) -> tuple[str, Contrasts]:
+    if isinstance(method, Mapping | pd.DataFrame):
+        return f"{name}_custom", own_contrasts(method, levels, [(each,) for each in levels])
+    return f"{name}_{canonical('contrast method', method)}", make_contrasts(method, levels, None)
 
 
 def _is_number(text: str) -> bool:
@@ -87,7 +125,7 @@ def _is_number(text: str) -> bool:
 def _find_control(ref: Any, method: Any, plain: list[str], named: list[str]) -> int | None:
     if ref is None:
         return None
-    if isinstance(method, Mapping) or not canonical("contrast method", method).startswith("trt"):
+    if not isinstance(method, str) or not canonical("contrast method", method).startswith("trt"):
         raise QLSError('ref= chooses the control of "trt.vs.ctrl", and has no bearing on other methods.')
     text = " ".join(map(format_label, ref if isinstance(ref, list | tuple) else [ref]))
     for levels in (plain, named):
@@ -98,37 +136,44 @@ def _find_control(ref: Any, method: Any, plain: list[str], named: list[str]) -> 
     raise QLSError(f"ref={ref!r} is not a level.{suggest(text, plain)} Choose from {listing(plain, 12)}.")
 
 
-def _rescale(draft: Draft, ratio: bool, sums_to_zero: bool) -> tuple[Quantities, Scale]:
+def _rescale(draft: Draft, wants_ratio: bool, sums_to_zero: bool) -> tuple[Quantities, Scale]:
     """Return what is to be contrasted, and the scale of its contrasts."""
-    scale, is_logged = draft.scale, isinstance(draft.scale.link, Log) and draft.scale.ratio is not None
-    if not ratio:
-        if scale.is_inverted and scale.ratio and sums_to_zero:
-            return draft.quantities, Scale(Log(), True, scale.ratio)
-        return draft.quantities, scale._replace(is_inverted=False)
-    if not sums_to_zero:
+    scale = draft.scale
+    if wants_ratio and not sums_to_zero:
         raise QLSError("ratio=True needs contrasts whose weights add up to 0.")
-    if is_logged:
-        return draft.quantities, Scale(Log(), True, scale.ratio)
-    if not (scale.is_inverted or isinstance(scale.link, Identity)):
-        raise QLSError(
-            f'A ratio on the {scale.link.name} scale has no meaning. Ask for the means with type="response".'
-        )
+    is_log_of_shown = isinstance(scale.link, Log) and not scale.transformation.steps
+    is_logged = not (scale.is_inverted or isinstance(scale.link, Logit))
+    if scale.ratio and sums_to_zero and (is_log_of_shown or is_logged if wants_ratio else scale.is_inverted):
+        multiple = scale.ratio.multiple
+        logs = draft.quantities.transformed(lambda values: (values / multiple, np.full_like(values, 1 / multiple)))
+        return logs, Scale.of_ratios(scale.ratio)
+    if wants_ratio:
+        return _logarithms(draft), Scale.of_ratios(Ratio("ratio", of=None if scale.is_inverted else scale.title))
+    if scale.is_inverted and scale.is_linear:
+        return draft.quantities.transformed(scale.show), Scale()
+    return draft.quantities, scale._replace(is_inverted=False)
+
+
+def _logarithms(draft: Draft) -> Quantities:
+    scale = draft.scale
+    if not (scale.is_inverted or scale.is_linear):
+        raise QLSError(f'A ratio on the {scale.title} scale has no meaning. Ask for the means with type="response".')
+    if not draft.defects.are_estimable.all():
+        raise QLSError("ratio=True needs estimates that are all estimable. Choose others in at=.")
 
     def logarithm(values: Array) -> tuple[Array, Array]:
-        shown = scale.shown.inverse(values)
-        if (shown <= 0).any():
+        shown, slopes = scale.show(values)
+        if not (shown > 0).all():
             raise QLSError("ratio=True needs estimates that are all above 0. Take differences instead.")
-        return np.log(shown), scale.shown.slope(values, shown) / shown
+        return np.log(shown), slopes / shown
 
-    if np.abs(draft.defects).max(initial=0) > 1e-6:
-        raise QLSError("ratio=True needs estimates that are all estimable. Choose others in at=.")
-    return draft.quantities.transformed(logarithm), Scale(Log(), True, "ratio")
+    return draft.quantities.transformed(logarithm)
 
 
 def _within_groups(labels: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
     if clash := set(labels) & set(groups):
         raise QLSError(f"A column of by= is named {listing(clash)}, as the contrasts' labels are. Rename it.")
-    return groups.merge(labels, how="cross")[[*labels, *groups]]
+    return pd.concat([each.reset_index(drop=True) for each in (labels, groups)], axis=1)
 
 
 def choose_adjustment(adjust: str | None, default: str) -> str:

@@ -4,45 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..._families.links import Identity, Link
+from ..._estimation.estimability import Defects
 from ..._inference.quantities import Quantities
 from ..._types import Array
-
-
-class Scale(NamedTuple):
-    """Quantities are tested on the link's scale, and shown through its inverse if `is_inverted`.
-
-    `ratio` names the exponential of a difference, if that is a ratio.
-    """
-
-    link: Link
-    is_inverted: bool = False
-    ratio: str | None = None
-    #: What to call the scale, if not by the link's name.
-    title: str | None = None
-
-    @property
-    def shown(self) -> Link:
-        return self.link if self.is_inverted else Identity()
+from .scales import Scale
 
 
 @dataclass(frozen=True, kw_only=True)
 class Draft:
-    """`labels` has a row for each quantity: the columns compared, and then those of `by`, which change slowest.
-
-    `defects` are as `Basis` describes them, and `noun` heads the column of estimates.
-    """
+    """`labels` has a row for each quantity: the columns compared, and then those of `by`. `noun` heads them."""
 
     labels: pd.DataFrame
     quantities: Quantities
-    defects: Array
+    defects: Defects
     noun: str
     by: Sequence[str] = ()
-    scale: Scale = Scale(Identity())
+    scale: Scale = Scale()
     notes: Sequence[str] = ()
     adjust: str = "none"
     is_contrast: bool = False
@@ -51,6 +32,13 @@ class Draft:
     def compared(self) -> list[str]:
         return [name for name in self.labels if name not in self.by]
 
-    @property
-    def n_groups(self) -> int:
-        return len(self.labels[list(self.by)].drop_duplicates()) if self.by else 1
+    def numbered_by(self, names: Sequence[str]) -> Array:
+        """Number the rows' combinations of some labels, in order of first appearance."""
+        if not names:
+            return np.zeros(len(self.labels), dtype=np.intp)
+        return self.labels.groupby(list(names), sort=False, observed=True, dropna=False).ngroup().to_numpy()
+
+    def groups(self, names: Sequence[str]) -> list[Array]:
+        """Return the rows of each combination of some labels."""
+        numbers = self.numbered_by(names)
+        return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])

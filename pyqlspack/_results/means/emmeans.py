@@ -2,152 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ..._columns.reading import Column
-from ..._data.used_rows import UsedRows
-from ..._display.digits import format_label
-from ..._errors import QLSError
-from ..._families.links import Identity, Log, Sqrt
-from ..._formula.tree import Call
-from ..._inference.pooling import pooled
+from ..._estimation.estimability import Defects
+from ..._formula.derivatives import Breaks
 from ..._spellings import canonical
+from ..._sums import add
 from ..._types import Array
 from ..analysis import Analysis
-from .draft import Draft, Scale
-from .predictors import Grid, Predictors
+from .cells import Cells
+from .draft import Draft
+from .predictors import Predictors
+from .reference_grid import ReferenceGrid
+from .scales import Scale, scale_of_means, scale_of_trends
 from .specs import read_at, read_specs
 
-_TRANSFORMS = {"log": Scale(Log(), ratio="ratio"), "sqrt": Scale(Sqrt())}
 
-
-class ReferenceGrid:
-    """Crosses the factors' levels, with other covariates at their means unless they have two values or are in `at`.
-
-    The offset is at its own mean too, unless one of its columns is asked for. `var` is the column of a trend.
-    """
-
-    def __init__(self, predictors: Predictors, specs: Any, by: Any, at: Any, weights: str, var: Any = None) -> None:
-        self.predictors, names = predictors, predictors.names
-        self.specs, self.by = read_specs(specs, by, names, names)
-        self.at, self.weighting = read_at(at, names), canonical("weighting", weights)
-        kept = self.specs + self.by
-        self.mean_offset = None if predictors.in_offsets & {*kept, *self.at, str(var)} else self._mean_offset()
-        names = [name for name in names if self.mean_offset is None or any(name in term for term in predictors.terms)]
-        predictors.profile(names)
-        self.others = [name for name in names if name not in kept]
-        values = {name: self._values(name) for name in kept + self.others}
-        self.grid = Grid(values, width=len(predictors.analyses[0].design.names))
-        self.shown = Grid({name: values[name] for name in kept})
-        self.averaged = [name for name in self.others if len(values[name]) > 1]
-        self.weights = self._weigh()
-
-    def _values(self, name: str) -> pd.Series:
-        if name in self.at:
-            return self.predictors.chosen(name, self.at[name])
-        return self.predictors.distinct(name) if self.predictors.is_discrete(name) else self.predictors[name].mean()
-
-    def _mean_offset(self) -> float | None:
-        if not self.predictors.analyses[0].new_rows.offset_nodes:
-            return None
-        models = [each.estimate.model for each in self.predictors.analyses]
-        return float(
-            np.mean([each.blocks.sum(lambda block: block.offsets.sum()) / each.survey.n_rows for each in models])
-        )
-
-    def _weigh(self) -> Array:
-        """Return the weight of each combination of the columns that are not shown."""
-        others = Grid({name: self.grid.values[name] for name in self.others})
-        counted = Grid({name: others.values[name] for name in self.averaged if self.predictors.is_discrete(name)})
-        if self.weighting == "equal":
-            return np.full(others.size, 1 / others.size)
-
-        def count_rows(rows: UsedRows) -> Array:
-            places = counted.locate({name: rows.read(name) for name in counted.values}, len(rows.places))
-            return np.bincount(places + 1, rows.given_weights, counted.size + 1)[1:]
-
-        totals = self.predictors.sum_used(counted.values, count_rows)
-        if not totals.any():
-            raise QLSError('No row has the values in at=, so there are no proportions. Use weights="equal".')
-        weights = totals[counted.locate({name: Column(each) for name, each in others.columns().items()}, others.size)]
-        return weights / weights.sum()
-
-    def build(self, analysis: Analysis, changes: Mapping[str, pd.Series]) -> tuple[Array, Array, Array]:
-        """Return the gradients in beta, the offsets and the defects, at each row of the grid."""
-        new_rows = analysis.new_rows if self.mean_offset is None else analysis.new_rows.without_offset()
-        built = new_rows.build_all({**self.grid.columns(), **changes}, self.grid.size)
-        return analysis.coefficients.latent(built.x.dense()), built.offset + (self.mean_offset or 0.0), built.defects
-
-    def average(self, values: Array) -> Array:
-        """Turn (..., rows of the grid) into (..., rows shown)."""
-        return self.weights @ values.reshape(*values.shape[:-1], len(self.weights), self.shown.size)
-
-    def notes(self) -> Iterator[str]:
-        if self.averaged:
-            yield f"Averaged with {self.weighting} weights over {', '.join(self.averaged)}."
-        held = {name: values for name, values in self.grid.values.items() if len(values) == 1 and name in self.others}
-        settings = [f"{name} = {format_label(values[0])}" for name, values in held.items()]
-        if settings := settings + ([] if self.mean_offset is None else [f"the mean offset of {self.mean_offset:.4g}"]):
-            yield f"At {', '.join(settings)}."
-        for name in self.shown.values:
-            if name not in self.at and not self.predictors.is_discrete(name):
-                yield f"{name} is a covariate, and is held at its mean. For other values, give at={{{name!r}: [...]}}."
-            if partners := [
-                each for each in self.averaged if any({name, each} <= term for term in self.predictors.terms)
-            ]:
-                yield f"{name} interacts with {', '.join(partners)}, so an average over that may mislead."
-
-    def draft(self, parts: Sequence[tuple[Array, Array, Array]], kind: str, noun: str, scale: Scale) -> Draft:
-        averages = [[self.average(each) for each in part] for part in parts]
-        found = [each.linear(x.T, kind, offset) for each, (x, offset, _) in zip(self.predictors.analyses, averages)]
-        return Draft(
-            labels=self.shown.labels(),
-            quantities=pooled(found),
-            defects=np.vstack([defects for *_, defects in averages]),
-            noun=noun,
-            by=self.by,
-            scale=scale,
-            notes=list(self.notes()),
-        )
+def read_grid(predictors: Predictors, specs: Any, by: Any, at: Any, weights: str, var: str | None) -> ReferenceGrid:
+    compared, within = read_specs(specs, by, predictors.names, predictors.names)
+    given, weighting, cells = read_at(at, predictors.names), canonical("weighting", weights), Cells(predictors)
+    settings = {name: predictors.chosen(name, values) for name, values in given.items()}
+    return ReferenceGrid(cells, compared, within, settings, weighting, var)
 
 
 def emmeans(grid: ReferenceGrid, scale_type: str, kind: str) -> Draft:
-    analyses = grid.predictors.analyses
-    scale = _scale(analyses[0], is_inverted=canonical("prediction type", scale_type) == "response")
-    return grid.draft([grid.build(each, {}) for each in analyses], kind, "mean", scale)
+    is_inverted = canonical("prediction type", scale_type) == "response"
+    return linear_predictors(grid, kind, scale_of_means(grid.predictors.analyses, is_inverted))
 
 
-def emtrends(grid: ReferenceGrid, var: Any, kind: str) -> Draft:
-    name, analyses = grid.predictors.differentiable(var), grid.predictors.analyses
-    below, above, width = grid.predictors[name].around(grid.grid.columns()[name])
+def linear_predictors(grid: ReferenceGrid, kind: str, scale: Scale) -> Draft:
+    def build(analysis: Analysis) -> tuple[Array, Array, Defects]:
+        built = grid.new_rows(analysis).build_all(grid.frame)
+        return analysis.coefficients.latent(built.x.dense()), built.offset + (grid.mean_offset or 0.0), built.defects
 
-    def slopes(analysis: Analysis) -> tuple[Array, Array, Array]:
-        low, high = (grid.build(analysis, {name: each}) for each in (below, above))
-        return (high[0] - low[0]) / width, (high[1] - low[1]) / width, (high[2] - low[2]) / width
-
-    scale = _scale(analyses[0], is_inverted=False)._replace(ratio=None)
-    return grid.draft([slopes(each) for each in analyses], kind, f"{name} trend", scale)
+    return grid.average([build(each) for each in grid.predictors.analyses], kind, "mean", scale)
 
 
-def _scale(analysis: Analysis, is_inverted: bool) -> Scale:
-    """The link's scale or, under the identity link, that of a response such as log(y)."""
-    family = analysis.estimate.point.family
-    if not family.has_mean:
-        if is_inverted:
-            raise QLSError(
-                f"emmeans of the {family.name} family are on the latent scale. For probabilities, use margins()."
-            )
-        # A difference of logits is a log odds ratio, which ratio=True may then show.
-        return Scale(
-            Log() if family.ratio_name else family.link, False, family.ratio_name, f"latent {family.link.name}"
-        )
-    match analysis.design.terms.response:
-        case Call(function, ((None, _),)) if (
-            isinstance(family.link, Identity) and str(function).removeprefix("np.") in _TRANSFORMS
-        ):
-            return _TRANSFORMS[str(function).removeprefix("np.")]._replace(is_inverted=is_inverted)
-    return Scale(family.link, is_inverted, family.ratio_name)
+def emtrends(grid: ReferenceGrid, name: str, kind: str) -> Draft:
+    analyses, spread = grid.predictors.analyses, grid.predictors[name].spread
+    grid.new_rows(analyses[0]).build_all(grid.frame)  # Refuses values at which a term is undefined.
+    slopes = [grid.new_rows(each).differentiate(grid.frame, name, spread) for each in analyses]
+    parts = [
+        (each.coefficients.padded(own.x.predict(own.mixture).T).T, own.offset, own.defects)
+        for each, own in zip(analyses, slopes)
+    ]
+    draft = grid.average(parts, kind, f"{name} trend", scale_of_trends(analyses[0]))
+    return replace(draft, notes=[*draft.notes, *describe_breaks([each.breaks for each in slopes], name)])
+
+
+def describe_breaks(breaks: Sequence[Breaks], name: str) -> Iterator[str]:
+    steps, corners = reduce(add, breaks)
+    if steps:
+        yield f"The jumps in {', '.join(sorted(steps))} add nothing to the slope. Compare values of {name} for them."
+    if corners:
+        yield f"At a corner of {', '.join(sorted(corners))}, the slope is the mean of those on either side."

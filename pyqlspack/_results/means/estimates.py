@@ -14,8 +14,6 @@ from ..._display import plots
 from ..._display.digits import format_degrees, format_estimates, format_label, format_p
 from ..._display.rendering import Printable, Section, Table
 from ..._errors import QLSError, without_numpy_warnings
-from ..._estimation.basis import are_estimable
-from ..._families.links import Identity
 from ..._inference.multiplicity import Comparisons, adjust_family
 from ..._inference.quantities import Quantities
 from ..._inference.wald import check_level
@@ -39,10 +37,11 @@ _ADJUSTMENTS = {
 
 
 class Origin(NamedTuple):
-    """What estimates know of their fit: how it reads `std_err`, the doubts that bear on them, and its time."""
+    """What estimates know of their fit: how it reads `std_err`, its doubts, its event's label, and its time."""
 
     kind: Callable[[str | None], str]
     doubts: Sequence[str]
+    event: str | None
     time: str | None
 
 
@@ -57,7 +56,7 @@ class Estimates(Printable):
     def __init__(self, draft: Draft, level: float, std_err: str | None, origin: Origin) -> None:
         self._level, self._kind, self._origin = check_level(level), origin.kind(std_err), origin
         self._draft = replace(draft, quantities=draft.quantities.under(self._kind))
-        self._known = np.flatnonzero(are_estimable(draft.defects))
+        self._known = np.flatnonzero(draft.defects.are_estimable)
 
     def _again(self, draft: Draft, level: float | None, std_err: str | None) -> Estimates:
         return Estimates(draft, self._level if level is None else level, std_err or self._kind, self._origin)
@@ -65,19 +64,22 @@ class Estimates(Printable):
     @cached_property
     @without_numpy_warnings
     def _numbers(self) -> pd.DataFrame:
-        draft, link = self._draft, self._draft.scale.shown
+        draft = self._draft
         known = draft.quantities.taken(self._known)
         values, errors, degrees = known.values, known.errors(), known.degrees()
-        p_values, critical = self._adjust(known, np.abs(values / errors), degrees)
-        shown, (lower, upper) = link.inverse(values), link.limits(values, critical * errors)
-        columns = {"estimate": shown, "std.error": np.abs(link.slope(values, shown)) * errors, "df": degrees}
-        columns |= {"conf.low": lower, "conf.high": upper, "statistic": values / errors, "p.value": p_values}
-        return pd.DataFrame(columns, index=self._known).reindex(range(len(draft.labels)))
+        # What the model's form fixes has no error, and so no test.
+        statistics = values / np.where(errors > 0, errors, np.nan)
+        p_values, critical = self._adjust(known, np.abs(statistics), degrees)
+        shown, slopes = draft.scale.show(values)
+        lower, upper = draft.scale.limits(values, np.where(errors == 0, 0, critical * errors))
+        columns = {"estimate": shown, "std.error": np.abs(slopes) * errors, "df": degrees}
+        columns |= {"conf.low": lower, "conf.high": upper, "statistic": statistics, "p.value": p_values}
+        return pd.DataFrame(columns, index=self._known)[~np.isnan(shown)].reindex(range(len(draft.labels)))
 
     def _adjust(self, known: Quantities, sizes: Array, degrees: Array) -> Array:
         """Return the p-values and critical values. Each group is a family of its own."""
         draft, found = self._draft, np.full((2, len(sizes)), np.nan)
-        groups = self._known // (len(draft.labels) // draft.n_groups) * (draft.adjust != "none")
+        groups = draft.numbered_by(() if draft.adjust == "none" else draft.by)[self._known]
         for group in np.unique(groups):
             rows = np.flatnonzero((groups == group) & np.isfinite(sizes + 1 / degrees))
             family = Comparisons(sizes[rows], degrees[rows], known.taken(rows).variance)
@@ -87,10 +89,12 @@ class Estimates(Printable):
     def tidy(self, *, level: float | None = None, std_err: str | None = None) -> pd.DataFrame:
         """Return the labels, then `estimate`, `std.error`, `df`, `conf.low`, `conf.high`, `statistic` and `p.value`.
 
-        `statistic` is the estimate over its error, before any back-transformation.
+        `statistic` is the estimate over its error, before any back-transformation. A label that has the name of one of
+        these columns gets a `_` after it.
         """
         own = self if level is None and std_err is None else self._again(self._draft, level, std_err)
-        return pd.concat([self._draft.labels, own._numbers], axis=1)
+        labels = self._draft.labels.rename(columns={name: f"{name}_" for name in own._numbers})
+        return pd.concat([labels, own._numbers], axis=1)
 
     @without_numpy_warnings
     def contrast(
@@ -110,7 +114,7 @@ class Estimates(Printable):
         ----------
         method : str or dict
             "pairwise", "revpairwise", "trt.vs.ctrl", "trt.vs.ctrlk", "consec", "poly" or "eff" (the default), or a
-            dict from labels to lists of weights.
+            dict from labels to weights: a list in the rows' order, or a dict or Series by level.
         interaction : str or list, optional
             A method for every compared column, or one for each, whose contrasts are multiplied: "revpairwise" on two
             columns of two levels gives a difference in differences.
@@ -140,12 +144,12 @@ class Estimates(Printable):
     @without_numpy_warnings
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
         """Return the variance matrix of the estimates as they are shown."""
-        link, names = self._draft.scale.shown, self._row_names()
+        names = self._row_names()
         if len(names) > MOST_CONTRASTS:
             raise QLSError(f"{len(names):,} rows are too many for a matrix. Choose fewer in at=.")
         quantities = self._again(self._draft, None, std_err)._draft.quantities
         slopes = np.full(len(names), np.nan)
-        slopes[self._known] = link.slope(quantities.values, link.inverse(quantities.values))[self._known]
+        slopes[self._known] = self._draft.scale.show(quantities.values)[1][self._known]
         return pd.DataFrame(quantities.variance() * np.outer(slopes, slopes), index=names, columns=names)
 
     @without_numpy_warnings
@@ -157,6 +161,7 @@ class Estimates(Printable):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw means with intervals, a line for each group over time; or contrasts as a forest. Return the axes."""
         draft, title = self._draft, f"{self._draft.noun.capitalize()} and {100 * self._level:g}% interval"
+        title += "".join(f"\n{each}" for each in (self._origin.event, self._scale_title()) if each)
         if draft.is_contrast or not len(draft.labels.columns):
             table = self._numbers.set_axis(self._row_names())
             return plots.draw_forest(ax, table, title, "", are_ratios=draft.scale.is_inverted and draft.is_contrast)
@@ -172,6 +177,12 @@ class Estimates(Printable):
         return plots.draw_means(
             ax, table, str(along), title, legend, is_joined=along == self._origin.time or along in spread
         )
+
+    def _scale_title(self) -> str | None:
+        scale = self._draft.scale
+        if scale.is_inverted:
+            return f"of {scale.ratio.of}" if self._draft.is_contrast and scale.ratio and scale.ratio.of else None
+        return scale.title and f"on the {scale.title} scale"
 
     def _row_names(self, columns: Sequence[str] | None = None) -> list[str]:
         labels = self._draft.labels if columns is None else self._draft.labels[list(columns)]
@@ -203,17 +214,16 @@ class Estimates(Printable):
         )
 
     def _notes(self) -> Iterator[str]:
-        draft, scale = self._draft, self._draft.scale
-        yield from draft.notes
-        if not isinstance(scale.link, Identity):
-            back = f"Back-transformed from the {scale.link.name} scale, on which intervals and tests are made."
-            yield (
-                back
-                if scale.is_inverted
-                else f"On the {scale.title or scale.link.name} scale, not that of the response."
-            )
+        draft, numbers = self._draft, self._numbers
+        yield from filter(None, (self._origin.event, *draft.notes, draft.scale.note()))
         yield f"Standard errors: {self._kind}."
-        if draft.adjust != "none" and (size := len(draft.labels) // draft.n_groups) > 1:
-            yield f"{_ADJUSTMENTS[draft.adjust]} for {size} comparisons{' in each group' * (draft.n_groups > 1)}."
+        sizes = np.bincount(draft.numbered_by(draft.by), numbers["p.value"].notna()).astype(int)
+        if draft.adjust != "none" and sizes.max() > 1:
+            size = sizes.max() if sizes.min() == sizes.max() else "the"
+            yield f"{_ADJUSTMENTS[draft.adjust]} for {size} comparisons{' in each group' if len(sizes) > 1 else ''}."
+        if (numbers["std.error"] == 0).any():
+            yield "What has an error of 0 is fixed by the model's form, and gets no test."
         if len(self._known) < len(draft.labels):
             yield "NA marks what is not estimable without the aliased columns."
+        if numbers["estimate"].iloc[self._known].isna().any():
+            yield f"NA marks a mean that {draft.scale.title} cannot take."

@@ -3,31 +3,39 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._columns.profile import Profile
+from ..._clusters import scaled
+from ..._columns.frames import Frame
+from ..._columns.profile import places_among
 from ..._columns.reading import Column
-from ..._data.new_rows import NewRows
+from ..._data.new_rows import Built, NewRows, RowSlopes
 from ..._data.request import plain_name
 from ..._data.used_rows import UsedRows
-from ..._errors import QLSError
-from ..._estimation.basis import are_estimable
+from ..._errors import QLSError, listing
 from ..._estimation.columns import DenseColumns
 from ..._estimation.derivatives import Derivatives
+from ..._estimation.estimability import Defects
 from ..._estimation.point import Point
+from ..._families.links import Identity
+from ..._formula.derivatives import Breaks
 from ..._inference.pooling import pooled
 from ..._inference.quantities import Delta
 from ..._sums import add
 from ..._types import Array
 from ..analysis import Analysis
 from .draft import Draft
-from .predictors import Grid, Predictors
+from .emmeans import describe_breaks
+from .grid import Grid
+from .predictors import Predictors, Setting
+from .scales import name_scale_of_margins
 from .specs import read_at, read_specs
 
 # Each setting costs a pass over the rows.
@@ -36,11 +44,24 @@ _MOST_GROUPS = 1000
 _ENTRIES, _FEWEST_ROWS = 2**20, 2**15
 
 
+class _Sums(NamedTuple):
+    by_setting: Array
+    group_weights: Array
+    breaks: Breaks
+
+    @property
+    def averages(self) -> Array:
+        """A row for each setting, group and outcome, the settings changing fastest. An empty group's are NaN."""
+        return (
+            (self.by_setting / self.group_weights[:, None, None]).swapaxes(0, 2).reshape(-1, self.by_setting.shape[-1])
+        )
+
+
 @dataclass(frozen=True)
 class _Averager:
     """Gives every row each of the `settings` in turn, and adds within the `groups` that the rows are really in.
 
-    `slope_of` is, for derivatives, the column and what it holds.
+    `slope_of` is, for derivatives, the column and the spread of its values.
     """
 
     new_rows: NewRows
@@ -48,47 +69,60 @@ class _Averager:
     names: Sequence[str]
     settings: Grid
     groups: Grid
-    slope_of: tuple[str, Profile] | None
+    slope_of: tuple[str, float] | None
 
-    def __call__(self, rows: UsedRows) -> tuple[Array, Array]:
-        """Return the sums of `_sums` by setting, and each group's total weight."""
+    def __call__(self, rows: UsedRows) -> _Sums:
         width = len(self.point.beta) * max(len(self.point.family.outcomes), 1)
         return reduce(
             add, itertools.starmap(self._piece, rows.pieces(self.names, max(_FEWEST_ROWS, _ENTRIES // width)))
         )
 
-    def _piece(self, columns: Mapping[str, Column], weights: Array) -> tuple[Array, Array]:
-        rows, groups = len(weights), self.groups.locate(columns, len(weights))
+    def _piece(self, columns: Mapping[str, Column], weights: Array) -> _Sums:
+        codes = {name: places_among(columns[name], values) for name, values in self.groups.values.items()}
+        rows, groups = len(weights), self.groups.locate(codes, len(weights))
         # A row whose group is missing is in none.
         groups, weights = np.maximum(groups, 0), weights * (groups >= 0)
-        settings, found = self.settings.columns(), []
+        found, breaks = [], Breaks(set(), set())
         for setting in range(self.settings.size):
-            given = {
-                name: Column(each.iloc[np.full(rows, setting)].reset_index(drop=True))
-                for name, each in settings.items()
-            }
-            sides = self._sides({**columns, **given}, weights)
-            found.append(sum(self._sums(side, groups, signed) for side, signed in sides))
-        return np.array(found), np.bincount(groups, weights, self.groups.size)
+            given = {name: Column(each) for name, each in self.settings.columns(np.full(rows, setting)).items()}
+            frame = Frame.of({**columns, **given}, rows)
+            built = self.new_rows.build_all(frame)
+            if self.slope_of is None:
+                found.append(self._means(built, groups, weights))
+            else:
+                slopes = self.new_rows.differentiate(frame, *self.slope_of)
+                found.append(self._slopes(built, slopes, groups, weights))
+                breaks = add(breaks, slopes.breaks)
+        return _Sums(np.array(found), np.bincount(groups, weights, self.groups.size), breaks)
 
-    def _sides(self, columns: Mapping[str, Column], weights: Array) -> list[tuple[Mapping[str, Column], Array]]:
-        """A derivative is a sum of two means, with weights of opposite signs."""
-        if self.slope_of is None:
-            return [(columns, weights)]
-        name, profile = self.slope_of
-        below, above, width = profile.around(columns[name].series)
-        return [({**columns, name: Column(side)}, sign * weights / width) for side, sign in ((above, 1), (below, -1))]
+    def _predictor(self, built: Built) -> Array:
+        return built.x.predict(self.point.beta[: self.point.n_columns]) + built.offset
 
-    def _sums(self, columns: Mapping[str, Column], groups: Array, weights: Array) -> Array:
-        """Return by group and outcome the sums of the means, of their gradients, and of the rows not estimable."""
-        built, point, count = self.new_rows.build_all(columns, len(weights)), self.point, self.groups.size
-        eta = built.x.predict(point.beta[: point.n_columns]) + built.offset
-        means = DenseColumns(np.atleast_2d(point.family.mean(eta, point.cuts))).by_group(groups, count, weights)[
-            :, None
-        ]
-        gradients = Derivatives(built.x, *point.family.mean_slopes(eta, point.cuts)).by_group(groups, count, weights)
-        unknown = np.broadcast_to(np.bincount(groups, ~are_estimable(built.defects), count), means.shape)
-        return np.concatenate([means, gradients, unknown], axis=1).transpose(2, 0, 1)
+    def _means(self, built: Built, groups: Array, weights: Array) -> Array:
+        eta, family, cuts = self._predictor(built), self.point.family, self.point.cuts
+        gradients = Derivatives(built.x, *family.mean_slopes(eta, cuts)).by_group(groups, self.groups.size, weights)
+        return self._pack(family.mean(eta, cuts), gradients, built.defects.are_estimable, groups, weights)
+
+    def _slopes(self, built: Built, slopes: RowSlopes, groups: Array, weights: Array) -> Array:
+        """The mean's derivative is mu'(eta) times eta's, and beta moves both."""
+        eta, point, count = self._predictor(built), self.point, self.groups.size
+        by_eta = point.family.mean_slopes(eta, point.cuts).by_eta
+        moved = slopes.x.predict(point.beta[: point.n_columns] @ slopes.mixture) + slopes.offset
+        bends = Derivatives(built.x, *point.family.mean_bends(eta, point.cuts))
+        gradients = bends.by_group(groups, count, weights * moved)
+        gradients[:, : point.n_columns] += slopes.mixture @ Derivatives(slopes.x, by_eta).by_group(
+            groups, count, weights
+        )
+        are_estimable = slopes.defects.are_estimable & (
+            built.defects.are_estimable | isinstance(point.family.link, Identity)
+        )
+        return self._pack(scaled(moved, by_eta), gradients, are_estimable, groups, weights)
+
+    def _pack(self, values: Array, gradients: Array, are_estimable: Array, groups: Array, weights: Array) -> Array:
+        """Return by group and outcome the sums of the values, of their gradients, and of the rows not estimable."""
+        sums = DenseColumns(np.atleast_2d(values)).by_group(groups, self.groups.size, weights)[:, None]
+        unknown = np.broadcast_to(np.bincount(groups, weights * ~are_estimable, self.groups.size), sums.shape)
+        return np.concatenate([sums, gradients, unknown], axis=1).transpose(2, 0, 1)
 
 
 def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str) -> Draft:
@@ -97,50 +131,47 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
     at = read_at(at, predictors.names)
     slope_name = None if var is None else predictors.differentiable(var)
     predictors.profile([*compared, *within, *at])
-    settings = _settings(predictors, list(dict.fromkeys([*compared, *at])), at)
+    chosen = _settings(predictors, list(dict.fromkeys([*compared, *at])), at)
+    settings = Grid({name: each.values for name, each in chosen.items()})
     groups = Grid(
         {name: predictors.distinct(name, _MOST_GROUPS) for name in within if name not in at}, settings.size * 1000
     )
-    slope_of = None if slope_name is None else (slope_name, predictors[slope_name])
+    slope_of = None if slope_name is None else (slope_name, predictors[slope_name].spread)
     names = [name for name in dict.fromkeys([*predictors.names, *groups.values]) if name not in settings.values]
     averagers = [
         _Averager(each.new_rows, each.estimate.point, names, settings, groups, slope_of) for each in predictors.analyses
     ]
-    averages = np.array([_average(*each) for each in zip(predictors.analyses, averagers)])
-    labels = _labels(predictors.analyses[0], {**settings.values, **groups.values})
+    sums = [each.source.sum_used(names, averager) for each, averager in zip(predictors.analyses, averagers)]
+    averages, first = np.array([each.averages for each in sums]), predictors.analyses[0]
+    labels = _labels(first, {name: each.labels for name, each in chosen.items()} | dict(groups.values))
     present = ~np.isnan(averages[..., -1]).any(axis=0)
-    averages = averages[:, present]
+    if not present.any():
+        raise QLSError(f"No row has a value in all of {listing(groups.values)}. Choose other columns for by=.")
+    averages, where = averages[:, present], " in each group" if groups.values else ""
     return Draft(
         labels=labels[present].reset_index(drop=True),
         quantities=pooled(
             [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(predictors.analyses, averages)]
         ),
-        defects=np.where(averages[..., -1] > 0, np.nan, 0.0),
+        defects=Defects(np.where(averages[..., -1] > 0, np.nan, 0.0), np.zeros(averages.shape[:2])),
         noun="mean" if slope_name is None else f"{slope_name} slope",
         # Without specs, as for slopes, the groups are what can be compared.
         by=[name for name in labels if name not in (compared or [*settings.values, *groups.values] or labels)],
-        notes=[f"On the response scale, averaged over the rows used{' in each group' * bool(groups.values)}."],
+        notes=[
+            f"On {name_scale_of_margins(first)}, averaged over the rows used{where}.",
+            *describe_breaks([each.breaks for each in sums], str(slope_name)),
+        ],
     )
 
 
-def _settings(predictors: Predictors, names: Sequence[str], at: Mapping[str, Sequence[Any]]) -> Grid:
-    settings = Grid(
-        {
-            name: predictors.chosen(name, at[name]) if name in at else predictors.distinct(name, _MOST_SETTINGS)
-            for name in names
-        }
-    )
-    if settings.size > _MOST_SETTINGS:
+def _settings(predictors: Predictors, names: Sequence[str], at: Mapping[str, Sequence[Any]]) -> dict[str, Setting]:
+    found = {name: predictors.chosen(name, at[name]) if name in at else predictors.every_level(name) for name in names}
+    if (size := math.prod(len(each.values) for each in found.values())) > _MOST_SETTINGS:
         raise QLSError(
-            f"{settings.size:,} combinations of values are over the limit of {_MOST_SETTINGS}. Give fewer in at=."
+            f"{size:,} combinations of the values of {listing(found)} are over the limit of {_MOST_SETTINGS}. "
+            f"Choose some, as in at={{{names[0]!r}: [...]}}."
         )
-    return settings
-
-
-def _average(analysis: Analysis, averager: _Averager) -> Array:
-    """Return a row for each setting, group and outcome, the settings changing fastest. An empty group's are NaN."""
-    sums, totals = analysis.source.sum_used(averager.names, averager)
-    return (sums / totals[:, None, None]).swapaxes(0, 2).reshape(-1, sums.shape[-1])
+    return found
 
 
 def _labels(analysis: Analysis, values: dict[str, pd.Series]) -> pd.DataFrame:

@@ -2,61 +2,35 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from ..._columns.blame import blaming
-from ..._columns.profile import MOST_VALUES, Profile, places_among
+from ..._columns.frames import Frame
+from ..._columns.profile import MOST_VALUES, Profile
 from ..._columns.reading import Column
+from ..._columns.values import Factor, Logical
 from ..._data.used_rows import UsedRows
 from ..._errors import QLSError
 from ..._formula.environment import columns_named_by
+from ..._formula.operations import row_sources, views_of
 from ..._formula.tree import Node
 from ..._sums import add
-from ..._types import Array
 from ..analysis import Analysis
 from .specs import read_names
+from .term_levels import TermLevels, Views, find_levels, in_term_order
 
 T = TypeVar("T")
 
-_MOST_ROWS, _MOST_ENTRIES = 200_000, 30_000_000
 
+class Setting(NamedTuple):
+    """The values that a column is given, and what they are called."""
 
-class Grid:
-    """Every combination of some columns' values, the first column's changing fastest."""
-
-    def __init__(self, values: Mapping[str, pd.Series], width: int = 1) -> None:
-        """`width` is the number of entries that each combination will need."""
-        self.values, self.shape = values, [len(each) for each in values.values()]
-        self.size = math.prod(self.shape)
-        if self.size > (limit := min(_MOST_ROWS, _MOST_ENTRIES // width)):
-            sizes = ", ".join(f"{name} has {len(each):,}" for name, each in values.items() if len(each) > 1)
-            raise QLSError(
-                f"The grid would have {self.size:,} rows ({sizes}), and the limit is {limit:,}. Give fewer in at=."
-            )
-
-    def codes(self, name: str) -> Array:
-        place = list(self.values).index(name)
-        return np.arange(self.size) // math.prod(self.shape[:place]) % self.shape[place]
-
-    def columns(self) -> dict[str, pd.Series]:
-        return {name: each.iloc[self.codes(name)].reset_index(drop=True) for name, each in self.values.items()}
-
-    def labels(self) -> pd.DataFrame:
-        return pd.DataFrame(self.columns(), index=range(self.size))
-
-    def locate(self, columns: Mapping[str, Column], rows: int) -> Array:
-        """Return the combination of each row, or -1."""
-        places = np.zeros(rows, dtype=np.intp)
-        for name, values in reversed(list(self.values.items())):
-            own = places_among(columns[name], values)
-            places = np.where((own < 0) | (places < 0), -1, places * len(values) + own)
-        return places
+    values: pd.Series
+    labels: pd.Series
 
 
 class Predictors:
@@ -64,18 +38,22 @@ class Predictors:
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.analyses, first = analyses, analyses[0]
-        terms, self.available = first.design.terms, first.source.names
-        self.names = self._columns(first.new_rows.nodes)
-        self.in_offsets = set(self._columns(first.new_rows.offset_nodes))
-        self.terms = [set(self._columns(terms.variables[k] for k in term)) for term in terms.terms]
-        levels = {terms.variables[k]: coding.levels for (k, _), coding in first.design.codings.items() if coding.levels}
-        #: The columns that enter some term in steps, and those among them that make a factor.
-        self.stepped = set(self._columns(levels))
-        self.factors = set(self._columns(node for node, own in levels.items() if own != ("FALSE", "TRUE")))
+        terms, self.available, self._new_rows = first.design.terms, first.source.names, first.new_rows
+        self.names = columns_named_by(self._new_rows.nodes, self.available)
+        self._evaluator = self._new_rows.evaluator(Frame.of(dict.fromkeys(self.names), 0))
+        self.in_offsets = self.sources(self._new_rows.offset_nodes)
+        self.variables = [terms.variables[k] for k in first.source.request.used_variables]
+        #: The columns of each term.
+        self.terms = [self.sources(terms.variables[k] for k in term) for term in terms.terms]
+        #: The variables that are factors, and those that are bare conditions.
+        self.factors = [terms.variables[k] for k in first.design.factors]
+        self.conditions = [terms.variables[k] for k in first.design.conditions]
         self._profiles: dict[str, Profile] = {}
+        self._levels: dict[str, TermLevels] = {}
 
-    def _columns(self, nodes: Iterable[Node]) -> list[str]:
-        return columns_named_by(nodes, self.available)
+    def sources(self, nodes: Iterable[Node]) -> frozenset[str]:
+        """Return the columns that some expressions read row by row."""
+        return frozenset(name for node in nodes for name in row_sources(node, self._evaluator) if name in self.names)
 
     def sum_used(self, names: Collection[str], function: Callable[[UsedRows], T]) -> T:
         return reduce(add, (each.source.sum_used(names, function) for each in self.analyses))
@@ -89,28 +67,73 @@ class Predictors:
         self.profile([name])
         return self._profiles[name]
 
-    def is_factor(self, name: str) -> bool:
-        return name in self.factors or self[name].has_labels
-
     def is_discrete(self, name: str) -> bool:
-        return self.is_factor(name) or self[name].count <= 2
+        """Say whether a reference grid takes all the column's levels, and not its mean."""
+        if name not in self.sources(self._new_rows.nodes):
+            return False
+        return name in self.sources(self.factors) or self[name].has_labels or self[name].count <= 2
+
+    def views(self, name: str) -> Views:
+        nodes = [view for node in self._new_rows.nodes for view in views_of(name, node, self._evaluator)]
+        others = {each: self[each].first() for each in columns_named_by(nodes, self.available) if each != name}
+        return Views(self._new_rows, name, list(dict.fromkeys(nodes)), others)
 
     def distinct(self, name: str, limit: int = MOST_VALUES) -> pd.Series:
+        """Return the values that the column really takes."""
+        if not self[name].count:
+            raise QLSError(f"{name} has no value in the rows used. Choose another column.")
         if self[name].count > limit:
             raise QLSError(f"{name} has over {limit:,} distinct values. Choose some, as in at={{{name!r}: [...]}}.")
-        return self[name].values()
+        return in_term_order(self.views(name), self[name].values())
 
-    def chosen(self, name: str, given: Sequence[Any]) -> pd.Series:
+    def has_levels(self, name: str) -> bool:
+        """Say whether the terms tell apart few enough of the column's values to list them."""
+        return self[name].count <= MOST_VALUES or self.is_categorical(name)
+
+    def is_categorical(self, name: str) -> bool:
+        """Say whether the terms see only the column's levels, and never a number that lies between them."""
+        if self[name].has_labels or self[name].count <= 2:
+            return True
+        kinds = {type(each) for each in self.views(name).evaluate(self[name].first())}
+        return Factor in kinds and kinds <= {Factor, Logical}
+
+    def levels(self, name: str) -> TermLevels:
+        if name not in self._levels:
+            views, is_complete = self.views(name), self[name].count <= MOST_VALUES
+            if is_complete or not self.has_levels(name):
+                values = self.distinct(name)
+            else:
+                values = self.sum_used(
+                    [name], lambda rows: Profile(Column(views.examples(rows.read(name).series)))
+                ).values()
+            self._levels[name] = find_levels(views, values, is_complete)
+        return self._levels[name]
+
+    def every_level(self, name: str) -> Setting:
+        return Setting(self.levels(name).values, self.levels(name).labels)
+
+    def chosen(self, name: str, given: Sequence[Any]) -> Setting:
         """A number need not be one of the column's own: cut() takes any, and factor() will refuse it."""
         with blaming(f"{name} in at="):
-            return self[name].levels_for(given) if self[name].has_labels else self[name].numbers_for(given)
+            if merged := self._merged_levels(name, given):
+                return merged
+            values = self[name].read(given)
+        return Setting(values, values)
+
+    def _merged_levels(self, name: str, given: Sequence[Any]) -> Setting | None:
+        """Read the labels of levels that stand for several values, such as cut()'s."""
+        if not (all(isinstance(each, str) for each in given) and self.is_discrete(name) and self.has_levels(name)):
+            return None
+        _, values, labels = self.levels(name)
+        if labels is values or not set(given) <= set(labels):
+            return None
+        places = [labels.tolist().index(each) for each in given]
+        return Setting(*(each.iloc[places].reset_index(drop=True) for each in (values, labels)))
 
     def differentiable(self, var: Any) -> str:
         names = read_names(var, self.names, "var")
         if len(names) != 1:
             raise QLSError("var must name one numeric column of the formula.")
-        if names[0] in self.stepped or self[names[0]].has_labels:
-            raise QLSError(
-                f"{names[0]} enters the formula as a factor or a condition, and has no slope. Compare its values."
-            )
+        if self[names[0]].has_labels:
+            raise QLSError(f"{names[0]} is a factor or a condition, and has no slope. Compare its values.")
         return names[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import pandas as pd
@@ -45,7 +45,8 @@ def read_at(at: Any, available: Sequence[str]) -> dict[str, list[Any]]:
     for name, given in (at or {}).items():
         if name not in available:
             raise _unknown(name, available, "at")
-        found[name] = list(dict.fromkeys(given if pd.api.types.is_list_like(given) else [given]))
+        values = sorted(given) if isinstance(given, Set) else given if pd.api.types.is_list_like(given) else [given]
+        found[name] = list(dict.fromkeys(values))
         if not found[name]:
             raise QLSError(f"at gives no value for {name!r}.")
     return found
