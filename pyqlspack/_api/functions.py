@@ -53,8 +53,8 @@ def qls(
         "gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian", "negative.binomial" or "ordinal"; a
         constructor, called or not, such as `binomial(link="probit")`; such a call as text; or a family of statsmodels.
     time : str or vector, optional
-        Numbers, dates or durations (counted in days), or an ordered Categorical. It orders each cluster's rows, and
-        gives Markov its gaps. Without it, rows keep their order.
+        Numbers, dates or durations (counted in days), or categories in a known order. It orders each
+        cluster's rows, and gives Markov its gaps. Without it, rows keep their order.
     correlation : str or Structure
         "ar1", "exchangeable", "markov", "tridiagonal", "fam", "ex.fam", "unstructured" or "independence", or an
         object such as `Toeplitz(2)`, `Fixed(matrix)`, `Nested(...)`, `Kronecker(...)` or your own `Structure`.

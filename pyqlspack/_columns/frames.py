@@ -31,6 +31,8 @@ class Frame:
     vectors: Mapping[str, Any]
     index: pd.Index
     misaligned: frozenset[str] = frozenset()
+    #: Whether the index is the user's own, and not just the rows' places.
+    has_labels: bool = False
 
     @classmethod
     def of(cls, columns: Mapping[str, Any], rows: int) -> Frame:
@@ -48,7 +50,8 @@ class Frame:
         if self.names.count(name) > 1:
             raise UnknownName(f"The data have more than one column named {name!r}. Rename or drop the others.")
         vector = self.vectors[name]
-        return vector if isinstance(vector, Column) else Column(vector() if callable(vector) else vector)
+        vector = vector() if callable(vector) else vector
+        return vector if isinstance(vector, Column) else Column(vector)
 
     def attach(self, name: str, argument: str, given: Any) -> Frame:
         """Add an argument's vector as a column, matched to the rows by position."""
@@ -96,7 +99,7 @@ def _column_at(data: pd.DataFrame, place: int) -> pd.Series:
 
 def _from_pandas(data: pd.DataFrame) -> Frame:
     columns = {str(name): partial(_column_at, data, place) for place, name in enumerate(data.columns)}
-    return Frame([str(name) for name in data.columns], _index_levels(data.index) | columns, data.index)
+    return Frame([str(name) for name in data.columns], _index_levels(data.index) | columns, data.index, has_labels=True)
 
 
 def _from_arrow_table(data: Any) -> Frame:
@@ -120,4 +123,6 @@ def _from_columns(given: Mapping[Any, Any]) -> Frame:
     index = next(iter(indexes.values()), pd.RangeIndex(max(lengths.values(), default=1)))
     scalars = {str(name): [value] * len(index) for name, value in given.items() if str(name) not in vectors}
     misaligned = frozenset(name for name, own in indexes.items() if not own.equals(index))
-    return Frame([str(name) for name in given], _index_levels(index) | vectors | scalars, index, misaligned)
+    return Frame(
+        [str(name) for name in given], _index_levels(index) | vectors | scalars, index, misaligned, bool(indexes)
+    )

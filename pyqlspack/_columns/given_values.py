@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import QLSError, listing
+from .._errors import QLSError, listing, suggest
 from .labels import label
 from .reading import Column
-from .values import Dates
+from .values import Dates, Factor, as_factor
 
 _TRUTHS = {"true": "TRUE", "1": "TRUE", "false": "FALSE", "0": "FALSE"}
 
@@ -69,3 +69,22 @@ def _read_date(given: Any, zone: Any) -> pd.Timestamp:
     if zone is None:
         raise QLSError(f"its dates have no time zone, and {given} has one. Leave the zone out.")
     return instant.tz_convert(zone)
+
+
+def recode_like(column: Column, own: Any) -> Column:
+    """Read new labels as those of the training data were: as its categories, in their order, or else as text."""
+    if not isinstance(column.value, Factor) and not isinstance(own, pd.CategoricalDtype):
+        return column
+    if not isinstance(own, pd.CategoricalDtype):
+        return Column(column.value.labels) if own.kind == "O" and column.value.sorting is None else column
+    if column.series.dtype == own and column.series.cat.categories.equals(own.categories):
+        return column
+    known, given = [label(each) for each in own.categories], as_factor(column.value)
+    unseen = sorted({given.levels[code] for code in np.unique(given.codes) if code >= 0} - set(known))
+    if unseen and own.ordered:
+        raise QLSError(
+            f"it has the level {listing(unseen)}, which the fitted data did not have.{suggest(unseen[0], known)} "
+            f"Use one of {listing(known)}, or leave out those rows."
+        )
+    categories = [*own.categories, *unseen] if unseen else own.categories
+    return Column(pd.Categorical.from_codes(given.recode(known + unseen).codes, categories, own.ordered))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,7 +16,19 @@ from .lookalikes import DIFFERENCES
 from .reading import Column
 
 _ERROR_MARKS = {"#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error!"}
-_NO_ID = {*_ERROR_MARKS, "nan", "n/a", "<na>", "nat", "none", "null", "inf", "-inf", "."}
+_NO_ID = {
+    *_ERROR_MARKS,
+    "nan",
+    "n/a",
+    "<na>",
+    "nat",
+    "none",
+    "null",
+    "inf",
+    "-inf",
+    ".",
+    *(f".{letter}" for letter in string.ascii_lowercase),
+}
 
 
 class Ids(NamedTuple):
@@ -26,6 +39,8 @@ class Ids(NamedTuple):
     labels: Array | None = None
     #: The places of the labels that spreadsheets and programs write for a missing value.
     marks: Array | None = None
+    #: From here up, the floats that were stored could not tell whole numbers apart.
+    exact_below: float = np.inf
 
     def labels_of(self, keys: Array) -> Array:
         return keys if self.labels is None else self.labels[keys]
@@ -48,9 +63,9 @@ class Ids(NamedTuple):
 def read_ids(column: Column) -> Ids:
     series = column.series
     if series.dtype.kind in "iuf":
-        return Ids(
-            series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", None), na_value=0), series.isna().to_numpy()
-        )
+        keys = series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", None), na_value=0)
+        exact_below = 2.0 ** (np.finfo(column.stored).nmant + 1) if keys.dtype.kind == "f" else np.inf
+        return Ids(keys, series.isna().to_numpy(), exact_below=exact_below)
     codes, distinct = pd.factorize(series)
     labels = distinct.to_numpy(dtype=object)
     is_text = isinstance(distinct.dtype, pd.StringDtype)
@@ -67,16 +82,16 @@ def doubt_ids(name: str, ids: Ids, rows: Any) -> set[str]:
         marks = set(ids.labels_of(ids.marks[np.isin(ids.marks, ids.keys[rows])])) if len(ids.marks) else set()
     elif ids.keys.dtype.kind == "f":
         largest = np.abs(ids.keys[rows]).max(initial=0)
-        if 2.0 ** (np.finfo(ids.keys.dtype).nmant + 1) <= largest < np.inf:
+        if ids.exact_below <= largest < np.inf:
             return {
-                f"The id {name} holds floats too large to tell whole numbers apart, so clusters may have merged. "
+                f"{name} holds floats too large to tell whole numbers apart, so groups may have merged. "
                 'Read it as text or with dtype="Int64".'
             }
         marks = {"inf"} if np.isinf(largest) else set()
     else:
         return set()
     return {
-        f"The id {name} has the value {mark!r}, whose rows are taken for one cluster. If it marks a missing id, "
+        f"{name} has the value {mark!r}, whose rows are taken for one group. If it marks a missing one, "
         "make it missing, as na_values= does in reading a file."
         for mark in marks
     }
@@ -87,7 +102,7 @@ def doubt_lookalike_ids(name: str, alike: Sequence[Any]) -> list[DataWarning]:
         return []
     return [
         DataWarning(
-            f"The id {name} has values that differ only in {DIFFERENCES}, such as {alike[0]!a} and {alike[1]!a}, and "
-            "they are taken for different clusters. Make them agree, or number the clusters if they do differ."
+            f"{name} has values that differ only in {DIFFERENCES}, such as {alike[0]!a} and {alike[1]!a}, and "
+            "they are taken for different groups. Make them agree, or number the groups if they do differ."
         )
     ]

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .reading import Column
-from .series import EXACT, widened
-from .values import Dates, Factor, Logical, Matrix, Value, length, take
+from .series import EXACT, text_of, widened
+from .values import Dates, Factor, Logical, Matrix, Value, length, numbers, take
+from .widening import widen_floats
 
 
 def from_python(given: Any) -> Value:
@@ -23,24 +24,28 @@ def from_python(given: Any) -> Value:
         return take(Column([pd.Timestamp(given)]).value, 0)
     if isinstance(given, datetime.timedelta | np.timedelta64):
         return pd.Timedelta(given) / pd.Timedelta(days=1)
+    if isinstance(given, np.float32 | np.float16):
+        given = widen_floats(np.array([given]))[0]
     if isinstance(given, np.generic):
         given = given.item()
     if isinstance(given, int) and not isinstance(given, bool):
         return float(given) if abs(given) < EXACT else given
     if isinstance(given, bytes):
-        return Column([given]).series.item()
+        return text_of(given)
     if isinstance(given, pd.DataFrame | Mapping):
         names = tuple(str(name) for name in given)
-        return Matrix(np.array([np.asarray(given[name], dtype=float) for name in given]), names)
+        return Matrix(np.array([numbers(Column(given[name]).value) for name in given]), names)
     if isinstance(given, set | frozenset):
         given = sorted(given, key=str)
     if isinstance(given, list | tuple | range) or hasattr(given, "__array__"):
-        return Matrix.numbered(np.asarray(given, dtype=float).T) if np.ndim(given) == 2 else Column(given).value
+        if np.ndim(given) != 2:
+            return Column(given).value
+        return Matrix.numbered(np.array([numbers(Column(each).value) for each in np.asarray(given).T]))
     return given
 
 
-def to_python(value: Value, rows: int) -> Any:
-    """Hand a value to a caller's function: columns as Series, and whole numbers as ints."""
+def to_python(value: Value, rows: pd.Index) -> Any:
+    """Hand a value to a caller's function: columns as Series on the index `rows`, and whole numbers as ints."""
     if isinstance(value, Dates):
         value = value.values if length(value) else value.values.item()
     if isinstance(value, float):
@@ -53,4 +58,13 @@ def to_python(value: Value, rows: int) -> Any:
         value = pd.array(value.values, "boolean") if np.isnan(value.values).any() else value.values.astype(bool)
     elif length(value) is None:
         return value
-    return widened(pd.Series(value)) if len(value) == rows else np.asarray(value)
+    return widened(pd.Series(value)).set_axis(rows) if len(value) == len(rows) else np.asarray(value)
+
+
+def reread(given: Any) -> Any:
+    """Return a caller's vector or number, still in its own container, as the reader of columns leaves it."""
+    if isinstance(given, pd.Series):
+        return widened(Column(given).series).set_axis(given.index).rename(given.name)
+    if isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
+        return widened(Column(given.ravel()).series).to_numpy(copy=True).reshape(given.shape)
+    return reread(np.array([given]))[0] if isinstance(given, np.integer | np.floating) else given

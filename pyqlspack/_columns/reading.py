@@ -12,21 +12,43 @@ import pandas as pd
 from .._errors import QLSError
 from .._types import Array
 from .labels import label
-from .series import EXACT, as_series, plain
+from .order import judge_categories
+from .series import EXACT, as_series, decoded, plain
 from .values import Dates, Logical, Value, factor_of, labelled
+from .widening import widen_floats
 
 # What pandas reads for a zero in a SAS transport file.
 _TRANSPORT_ZERO = 5.397605346934028e-79
 
 
 class Column:
-    """A vector of any library. `series` has a plain dtype, and `mended` says that SAS's zeros were restored."""
+    """A vector of any library. `series` has a plain dtype, and its floats have 64 bits.
+
+    `stored` is the dtype that they had, `mended` says that SAS's zeros were restored, and `binary` is an example of any
+    bytes that are no text.
+    """
 
     def __init__(self, vector: Any) -> None:
-        series = plain(as_series(vector))
-        zeros = series.dtype.kind == "f" and series.to_numpy(dtype=float, na_value=np.nan) == _TRANSPORT_ZERO
-        self.mended = bool(np.any(zeros))
-        self.series: pd.Series = series.mask(zeros, 0.0) if self.mended else series
+        series, self.binary = decoded(plain(as_series(vector)))
+        self.stored, self.mended = getattr(series.dtype, "numpy_dtype", series.dtype), False
+        if self.is_narrow:
+            series = pd.Series(
+                widen_floats(series.to_numpy(self.stored, na_value=np.nan)), series.index, name=series.name, copy=False
+            )
+        elif series.dtype.kind == "f" and (zeros := series.to_numpy(float, na_value=np.nan) == _TRANSPORT_ZERO).any():
+            series, self.mended = series.mask(zeros, 0.0), True
+        self.series: pd.Series = series
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.stored.kind == "f" and self.stored.itemsize < 8
+
+    def refuse_binary(self) -> None:
+        if self.binary is not None:
+            raise QLSError(
+                f"it holds bytes that are not UTF-8, such as {self.binary!r}. Read the file with encoding=, as in "
+                'pd.read_sas(path, encoding="latin-1").'
+            )
 
     @cached_property
     def value(self) -> Value:
@@ -34,7 +56,8 @@ class Column:
         series, dtype = self.series, self.series.dtype
         if isinstance(dtype, pd.CategoricalDtype):
             categories = dtype.categories.to_numpy(dtype=None if dtype.categories.dtype.kind == "f" else object)
-            return replace(labelled(series.array.codes, categories, None), ranked=bool(dtype.ordered))
+            made = labelled(series.array.codes, categories, None)
+            return replace(made, ranked=bool(dtype.ordered), guess=judge_categories(dtype))
         if dtype.kind in "Mm":
             return Dates.of(series) if dtype.kind == "M" else series.to_numpy() / np.timedelta64(1, "D")
         if dtype.kind == "b":
@@ -54,7 +77,6 @@ class Column:
         return pd.api.types.infer_dtype(self.series, skipna=True)
 
     def _numbers(self) -> Array:
-        """Narrow numbers stay so until `numbers` widens them, so that a stored 0.1 still equals 0.1."""
         series, dtype = self.series, self.series.dtype
         if isinstance(dtype, np.dtype):
             return series.to_numpy()

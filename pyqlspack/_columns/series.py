@@ -16,6 +16,7 @@ from .._types import Array
 
 #: From here up, a float cannot hold every integer.
 EXACT = 2**53
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 
 
 def library_of(given: object) -> str:
@@ -70,8 +71,6 @@ def plain(series: pd.Series) -> pd.Series:
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.PeriodDtype):
         return series.dt.to_timestamp()
-    if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.inferred_type == "bytes":
-        return series.cat.rename_categories(_decode)
     return _from_objects(series) if series.dtype == object or series.dtype.kind == "S" else series
 
 
@@ -88,9 +87,6 @@ def _from_objects(series: pd.Series) -> pd.Series:
         return pd.to_datetime(series, utc=getattr(series.dropna().iloc[0], "tzinfo", None) is not None)
     if contents in ("timedelta", "timedelta64"):
         return pd.to_timedelta(series)
-    if contents in ("bytes", "mixed") and any(isinstance(each, bytes) for each in series):
-        codes, distinct = pd.factorize(series)
-        return pd.Series(np.array([*map(_decode, distinct), None], dtype=object)[codes], dtype=object)
     return series
 
 
@@ -109,23 +105,39 @@ def _is_exact_integer(number: Any) -> bool:
     )
 
 
-def _decode(value: Any) -> Any:
-    try:
-        return value.decode() if isinstance(value, bytes) else value
-    except UnicodeDecodeError:
-        raise QLSError(
-            f"it holds bytes that are not UTF-8, such as {value!r}. Read the file with encoding=, as in "
-            'pd.read_sas(path, encoding="latin-1").'
-        ) from None
+def decoded(series: pd.Series) -> tuple[pd.Series, bytes | None]:
+    """Return bytes as text, and an example of any that are not UTF-8."""
+    if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.inferred_type == "bytes":
+        distinct, series = series.cat.categories, series.cat.rename_categories(text_of)
+    elif series.dtype == object and _holds_bytes(series):
+        codes, distinct = pd.factorize(series)
+        series = pd.Series(np.array([*map(text_of, distinct), None], dtype=object)[codes], dtype=object)
+    else:
+        return series, None
+    return series, next((each for each in distinct if isinstance(each, bytes) and not _is_utf8(each)), None)
+
+
+def _holds_bytes(series: pd.Series) -> bool:
+    contents = types.infer_dtype(series, skipna=True)
+    return contents in ("bytes", "mixed") and any(isinstance(each, bytes) for each in series)
+
+
+def _is_utf8(value: bytes) -> bool:
+    return value.decode(errors="ignore").encode() == value
+
+
+def text_of(value: Any) -> Any:
+    """Decode bytes. Those that are no text, such as a UUID's, are written in hexadecimal."""
+    if not isinstance(value, bytes):
+        return value
+    return value.decode() if _is_utf8(value) and not _CONTROL.search(value) else f"0x{value.hex()}"
 
 
 def widened(series: pd.Series) -> pd.Series:
     """Return a copy with 64-bit numbers, in which arithmetic neither wraps round nor loses digits."""
     kind, is_nullable = series.dtype.kind, not isinstance(series.dtype, np.dtype)
-    if kind == "f":
+    if kind == "f" or (kind in "iu" and series.hasnans and not series.abs().max() >= EXACT):
         return pd.Series(series.to_numpy(dtype=float, na_value=np.nan, copy=True))
-    if kind in "iu" and series.hasnans and not series.abs().max() >= EXACT:
-        return pd.Series(series.to_numpy(dtype=float, na_value=np.nan))
     if kind in "iu" and not series.max() >= 2**63:
         series = series.astype("Int64" if is_nullable and series.hasnans else np.int64)
     return series.reset_index(drop=True).copy()
@@ -143,6 +155,8 @@ def snapshot(given: Any) -> Any:
     if isinstance(given, pd.DataFrame | pd.Series):
         copies_on_write = int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
         return given.copy(deep=isinstance(given, pd.Series) or not copies_on_write)
+    if library_of(given).startswith("dask") and hasattr(given, "copy"):
+        return given.copy()
     if library_of(given) == "polars" and hasattr(given, "clone"):
         return given.clone()
     if type(given) is dict:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from .._errors import DataWarning, QLSError, listing
 from .lookalikes import find_lookalikes
@@ -14,7 +14,8 @@ _NUMBER_LIKE = re.compile(r"[-+<>=~($\u00a3\u20ac\u2212\s]*[.,]?\d[-+\d.,:/'\sTe
 _PLAIN_NUMBER = re.compile(r"\s*-?\d+(\.\d+)?\s*")
 _DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+\s*")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
-_NO_LEVEL = {"", "nan", "<na>", "nat", "#n/a"}
+# Nothing, Stata's and SAS's dots, and what programs write for a missing value.
+_BLANK = re.compile(r"[\s\u200b\ufeff]*(\.[a-zA-Z_]?|\?|NA|(?i:nan|<na>|#?n/a|null)|NaT|nat)?\s*")
 _FEW, _MANY, _MOST_READ = 10, 100, 5000
 
 
@@ -37,6 +38,13 @@ def check_text(name: str, levels: Sequence[str]) -> list[DataWarning]:
         return [
             DataWarning(f"{name} holds numbers as text, and is used as a factor. Convert it, or write factor({name}).")
         ]
+    if words := words_among_numbers(levels):
+        return [
+            DataWarning(
+                f"{name} holds numbers as text, with {listing(words)} among them, and is used as a factor. If that "
+                f'marks a missing value, convert it with pd.to_numeric(..., errors="coerce"). Or write factor({name}).'
+            )
+        ]
     if len(levels) > _MANY:
         return [DataWarning(f"{name} is text with {total:,} levels. If that is meant, write factor({name}).")]
     return check_levels(name, levels)
@@ -45,7 +53,7 @@ def check_text(name: str, levels: Sequence[str]) -> list[DataWarning]:
 def check_levels(name: str, levels: Sequence[str]) -> list[DataWarning]:
     """Judge the levels, in the rows used, of any text or categorical column that a formula uses bare."""
     doubts = []
-    if empty := [level for level in levels if level.strip().casefold() in _NO_LEVEL]:
+    if empty := find_blanks(levels):
         doubts.append(f"{name} has the level {listing(empty)}, which is fitted like any other. Make it missing")
     if alike := find_lookalikes(levels[:_MOST_READ]):
         doubts.append(
@@ -55,14 +63,25 @@ def check_levels(name: str, levels: Sequence[str]) -> list[DataWarning]:
     return [DataWarning(f"{doubt}, or write factor({name}) if that is meant.") for doubt in doubts]
 
 
+def find_blanks(levels: Iterable[str]) -> list[str]:
+    """Return the labels that stand for a missing value."""
+    return list(filter(_BLANK.fullmatch, levels))
+
+
+def words_among_numbers(levels: Collection[str]) -> list[str]:
+    """Return the labels without a digit, if they are few and most of the others are numbers."""
+    words = sorted(level for level in levels if not re.search(r"\d", level))
+    others = set(levels) - set(words)
+    return words if len(others) > 1 and are_mostly_numbers(others) and len(words) <= max(3, len(others)) else []
+
+
 def are_mostly_numbers(levels: Collection[str]) -> bool:
     return sum(bool(_PLAIN_NUMBER.fullmatch(level)) for level in levels) > len(levels) / 2
 
 
 def check_categories(name: str, categories: Collection[str]) -> list[DataWarning]:
     """Judge all the categories of a Categorical that a formula uses bare."""
-    words = sorted(level for level in categories if not re.search(r"\d", level))
-    if not words or not are_mostly_numbers(categories):
+    if not (words := words_among_numbers(categories)):
         return []
     return [
         DataWarning(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import pandas as pd
 from .._errors import QLSError
 from .._types import Array
 from .labels import label
+from .order import Guess
 from .series import EXACT
 
 MOST_LEVELS = 100_000
@@ -74,8 +76,19 @@ class Factor:
     ranked: bool = False
     ordered: bool = False
     contrast: Any = None
-    #: Whether the levels owe their order to the alphabet alone.
-    is_alphabetical: bool = False
+    #: Where the levels' order came from, if nobody gave it.
+    guess: Guess | None = None
+
+    @property
+    def order_guess(self) -> Guess | None:
+        return Guess.SORTED_TEXT if self.sorting == "text" else self.guess
+
+    def level_numbers(self) -> Array | None:
+        """Return the numbers that categories show, if they all are numbers."""
+        if self.sorting == "text" or not self.levels:
+            return None
+        found = pd.to_numeric(pd.Series(self.levels, dtype=object), errors="coerce").to_numpy(dtype=float)
+        return found if np.isfinite(found).all() and len(set(found)) == len(found) else None
 
     @property
     def labels(self) -> Array:
@@ -122,6 +135,13 @@ def labelled(codes: Array, distinct: Array, sorting: str | None) -> Factor:
     return Factor(codes, tuple(map(label, distinct)), sorting).merged()
 
 
+def numbers_if_shown(value: Value) -> Value:
+    """Return categories that are numbers as those numbers, unless they were given an order of their own."""
+    if not isinstance(value, Factor) or (shown := value.level_numbers()) is None:
+        return value
+    return value if value.ranked and value.guess is None and (np.diff(shown) < 0).any() else value.by_level(shown)
+
+
 def is_text(value: Value) -> bool:
     return isinstance(value, str | Factor)
 
@@ -155,7 +175,19 @@ def numbers(value: Value) -> Array:
             f"it needs numbers, and was given text or a factor, such as {example!r}. "
             "Convert the column with pd.to_numeric, or a date with as.Date()."
         )
-    return np.asarray(_rows(value), dtype=float)
+    floats = np.asarray(_rows(value), dtype=float)
+    if isinstance(value, np.ndarray) and has_long_integers(value):
+        _refuse_rounding(value[~np.isnan(floats)])
+    return floats
+
+
+def _refuse_rounding(integers: Array) -> None:
+    low, high = (int(end) if math.isfinite(end) else end for end in (integers.min(), integers.max()))
+    if 0 < high - low < 1e6 * math.ulp(float(max(-low, high))):
+        raise QLSError(
+            f"it has integers as long as {high}, whose differences a float would round away. Subtract a number near "
+            f"them first, as in I(x - {low}), which is exact."
+        )
 
 
 def all_numbers(value: Value) -> Array:
@@ -205,15 +237,44 @@ def is_complete(value: Value) -> bool:
 
 
 def has_long_integers(value: Value) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind != "f" and bool((np.abs(numbers(value)) >= EXACT).any())
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iuO" or value.dtype.itemsize < 8:
+        return type(value) is int and abs(value) >= EXACT
+    if value.dtype.kind == "O":
+        return bool((np.abs(value.astype(float)) >= EXACT).any())
+    return bool(value.max(initial=0) >= EXACT or value.min(initial=0) <= -EXACT)
+
+
+def whole_numbers(value: Value) -> Array | None:
+    """Return Python's own integers, which are exact at any length, or None if some number is not whole."""
+    given = np.asarray(value if isinstance(value, np.ndarray | int) else numbers(value))
+    floats = given.astype(float)
+    if (np.nan_to_num(floats, posinf=0.5, neginf=0.5) % 1).any():
+        return None
+    return np.array([each if each != each else int(each) for each in given.ravel().tolist()], object).reshape(
+        given.shape
+    )
 
 
 def comparable(left: Value, right: Value) -> tuple[Array, Array]:
-    """Return two sides' numbers: as float32 if one is, so that a stored 0.1 equals 0.1, and long integers whole."""
+    """Return two sides' numbers, with long integers whole."""
     sides = [np.asarray(side) if isinstance(side, np.ndarray | int) else numbers(side) for side in (left, right)]
-    floats = [numbers(side) for side in sides]
-    if any(side.dtype == np.float32 for side in sides):
-        return floats[0].astype(np.float32), floats[1].astype(np.float32)
     if any(map(has_long_integers, sides)):
         return sides[0].astype(object), sides[1].astype(object)
-    return floats[0], floats[1]
+    return numbers(sides[0]), numbers(sides[1])
+
+
+def blanked(value: Value, rows: Array) -> Value:
+    """Make some rows missing."""
+    if isinstance(value, Factor):
+        return replace(value, codes=np.where(rows, -1, value.codes))
+    if isinstance(value, np.ndarray):
+        return np.where(rows, np.nan, value.astype(object) if has_long_integers(value) else value)
+    return replace(value, values=np.where(rows, np.nan, value.values))
+
+
+def differ(first: Value, second: Value) -> Array:
+    """Mark the rows in which two values differ by more than rounding."""
+    if isinstance(first, Factor) or isinstance(second, Factor):
+        return as_factor(first).labels != as_factor(second).labels
+    a, b = (np.asarray(_rows(each), dtype=float) for each in (first, second))
+    return np.logical_or.reduce(np.atleast_2d(~np.isclose(a, b, rtol=1e-10, atol=0, equal_nan=True)))

@@ -69,6 +69,7 @@ class Structure:
             # A parent's fast forms belong to the parent's matrix.
             cls._bind = Structure._bind  # type: ignore[method-assign]
             cls._counts_places = cls._has_moments = False
+            cls._need = Need.ORDER if cls._need is Need.LABELS else cls._need
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._clusters import MOST_VISITS
 from .._columns.blame import blaming
-from .._columns.values import Dates, Factor, Value, as_factor, has_long_integers, numbers
+from .._columns.values import Dates, Factor, Value, as_factor, has_long_integers, numbers, numbers_if_shown
 from .._correlation.protocols.survey import Axis, Need
 from .._errors import QLSError, listing
 from .._formula.memory import Levels, Memory
@@ -23,6 +23,10 @@ from .request import Ordering, title
 def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array] | None:
     """Return the axis and each row's coordinate, or None for labels that the structure has no use for."""
     name, need = title(ordering.node), ordering.need
+    if need is Need.DISTANCE or (
+        need is Need.ORDER and isinstance(value, Factor) and (value.guess or not value.ranked)
+    ):
+        value = numbers_if_shown(value)
     if need is Need.LABELS and memory.total("long", lambda: int(has_long_integers(value))):
         value = as_factor(value)
     if not isinstance(value, Factor):
@@ -37,7 +41,9 @@ def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tu
     levels = (
         sorted(found.unsorted(False)) if need is Need.LABELS and len(found.labels) > 1000 else found.in_order(False)
     )
-    return Axis(name, partial(_level, levels)), value.recode(levels).by_level(np.arange(1.0, len(levels) + 1))
+    return Axis(name, partial(_level, levels), is_ordered=value.ranked), value.recode(levels).by_level(
+        np.arange(1.0, len(levels) + 1)
+    )
 
 
 def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[list[Any], Array]:

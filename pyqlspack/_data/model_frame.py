@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._clusters import Clusters, taken
 from .._columns.frames import Frame
 from .._columns.ids import doubt_ids
-from .._correlation.protocols.survey import Axis
+from .._columns.values import numbers_if_shown
+from .._correlation.protocols.survey import Axis, Need
 from .._errors import DataWarning, QLSError
 from .._estimation.basis import Basis
 from .._estimation.block import Block
@@ -21,18 +23,23 @@ from .._formula.design import Design
 from .._formula.evaluator import Evaluator
 from .._formula.memory import together
 from .._formula.sightings import Sightings
+from .._formula.tree import Node
 from .._sums import First
 from .._types import Array
 from .axes import read_axis, read_visits
 from .design_columns import build_columns
 from .ordering import Runs, arrange, number_clusters, with_visits
-from .request import Request, title
-from .response import Response, count_trials, read_response
+from .request import Request
+from .response import Response, count_trials, doubt_labels, read_response
 from .screening import Account, read_subset, screen
 from .used_rows import UsedRows
 from .variables import Variables, total_offset
 
 _SAMPLE = 64
+_MOVED_VISITS = (
+    "A dropped row leaves no gap: the later rows of its cluster move up, where PROC GENMOD keeps their places. "
+    "To keep them, give each row's visit as waves=."
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Description:
     is_binary: bool
     #: How many runs of equal ids there are, in the rows' own order.
     runs: int
+    #: The dtypes of the columns of labels.
+    dtypes: dict[str, Any]
     notices: list[DataWarning]
     notes: list[str]
 
@@ -124,11 +133,12 @@ class ModelFrame:
 
     def describe(self) -> Description:
         design, memory = Design(self.request.terms, self.kinds), self.evaluator.memory("rows")
-        sample, fractions, seen, runs = together(
+        sample, fractions, seen, moved, runs = together(
             [
                 lambda: memory.total("sample", partial(self._sample, design)),
                 lambda: memory.total("y", self._count_fractions),
                 lambda: memory.total("sightings", self._sightings),
+                lambda: memory.total("moved", self._count_moved_visits),
                 lambda: memory.total("runs", lambda: Runs(self.variables.ids, self.rows) if self.n_rows else None),
             ]
         )
@@ -140,8 +150,16 @@ class ModelFrame:
             labels=self.response.labels,
             is_binary=not fractions,
             runs=int(runs.count),
-            notices=self.notices + design.notices + seen.warnings(),
-            notes=seen.notes(),
+            dtypes={
+                name: each.series.dtype
+                for name, each in self.evaluator.columns.items()
+                if each.series.dtype.kind == "O"
+            },
+            notices=self.notices
+            + design.notices
+            + seen.warnings()
+            + doubt_labels(self.request.terms.response, self.response.labels),
+            notes=seen.notes() + ([_MOVED_VISITS] if moved else []),
         )
 
     def _sample(self, design: Design) -> First[Array] | None:
@@ -157,14 +175,38 @@ class ModelFrame:
 
     def _sightings(self) -> Sightings:
         seen = self.evaluator.sightings
-        for node, ids in zip(self.request.ids, self.variables.ids):
-            seen.doubts.update(doubt_ids(title(node), ids, self.rows))
+        self.evaluator.python.see_fillings(self.rows)
+        for name, ids in self.variables.groupings.items():
+            seen.doubts.update(doubt_ids(name, ids, self.rows))
+        for node, use in self._ordered_uses():
+            seen.see_order(node, use, numbers_if_shown(self.variables.values[node]))
         return seen
 
+    def _ordered_uses(self) -> Iterator[tuple[Node, str]]:
+        request = self.request
+        if request.family.takes_ranks:
+            yield request.terms.response, "The ordinal model"
+        timed = [axis.node for axis in request.axes if axis.need is Need.ORDER]
+        yield from ((node, "The order of visits") for node in (*timed, request.waves) if node is not None)
+
+    def _count_moved_visits(self) -> int:
+        """Count the dropped rows that come before a used row of their cluster, where only their order says when."""
+        request = self.request
+        if request.times or request.structure._need is Need.NOTHING or self.n_rows == self.chosen.sum():
+            return 0
+        if self.evaluator.is_part:  # A cluster's other rows may be in any partition.
+            return 1
+        known = np.flatnonzero(self.chosen & ~np.any([each.absent for each in self.variables.ids], axis=0))
+        owners, is_used = number_clusters(self.variables.ids, known)[0], np.isin(known, self.places)
+        spans = pd.Series(known[is_used]).groupby(owners[is_used]).agg(["min", "max"]).reindex(owners[~is_used])
+        is_inside = (known[~is_used] > spans["min"]) | (not request.structure._counts_places)
+        return int((is_inside & (known[~is_used] < spans["max"])).sum())
+
     def id_labels(self) -> dict[str, Array]:
-        """Return the distinct values, in the rows used, of each id that is not made of numbers."""
-        ids = zip(self.request.ids, self.variables.ids)
-        return {title(node): each.in_rows(self.rows) for node, each in ids if each.labels is not None}
+        """Return the distinct values, in the rows used, of each grouping that is not made of numbers."""
+        return {
+            name: each.in_rows(self.rows) for name, each in self.variables.groupings.items() if each.labels is not None
+        }
 
     def clustered(self, design: Design, basis: Basis) -> Block:
         """Return the rows used as one block of clusters in order."""

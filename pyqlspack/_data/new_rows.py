@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._columns.blame import blaming
 from .._columns.frames import Frame
+from .._columns.given_values import recode_like
+from .._columns.reading import Column
 from .._columns.values import numbers
-from .._errors import QLSError
+from .._errors import QLSError, warn
 from .._estimation.basis import Basis
 from .._estimation.columns import Columns, DenseColumns
 from .._estimation.estimability import Defects
@@ -51,6 +54,8 @@ class NewRows:
     design: Design
     basis: Basis
     state: dict[Hashable, Any]
+    #: Those of the training data's columns of labels.
+    dtypes: Mapping[str, Any]
 
     @property
     def offset_nodes(self) -> list[Node]:
@@ -63,7 +68,13 @@ class NewRows:
         return [self.request.terms.variables[k] for k in self.request.used_variables] + self.offset_nodes
 
     def evaluator(self, frame: Frame) -> Evaluator:
-        return Evaluator(frame, self.request.environment, dict(self.state), is_new=True)
+        recoded = {name: partial(_read_like, frame, name, own) for name, own in self.dtypes.items() if name in frame}
+        return Evaluator(
+            replace(frame, vectors={**frame.vectors, **recoded}),
+            self.request.environment,
+            dict(self.state),
+            is_new=True,
+        )
 
     def build(self, frame: Frame) -> Built:
         request, terms, evaluator = self.request, self.request.terms, self.evaluator(frame)
@@ -73,6 +84,8 @@ class NewRows:
         named |= {} if argument is None else {"offset=": argument}
         everywhere = np.ones(len(frame), dtype=bool)
         rows = np.flatnonzero(screen(named, everywhere, None, lambda _: everywhere)[0])
+        evaluator.python.see_fillings(rows)
+        warn(evaluator.sightings.fillings())
         offset = total_offset(request, values, argument)
         conformed = self.design.conform(values, rows)
         x, defects = build_columns(self.design, self.basis, conformed, rows, None), Defects.none(len(rows))
@@ -132,3 +145,7 @@ def _finite_slope(differentiator: Differentiator, node: Node) -> Array | None:
                 f"it is infinitely steep at some values of {column}. Choose others, as in at={{{column!r}: 1}}."
             )
     return slopes
+
+
+def _read_like(frame: Frame, name: str, dtype: Any) -> Column:
+    return recode_like(frame.read(name), dtype)

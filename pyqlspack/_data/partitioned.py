@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks, LocalBlocks
-from .._columns.categories import find_categories, set_categories
+from .._columns.categories import find_categories, join_categories, set_categories
 from .._columns.frames import Frame, as_frame, is_dask
 from .._errors import QLSError
 from .._estimation.basis import Basis
@@ -124,7 +124,9 @@ def _project(data: Any, wanted: Collection[str]) -> Any:
     data = data[[name for name in data.columns if str(name) in wanted]]
     if not find_categories(data._meta):
         return data
-    unify = Task(partial(set_categories, add_up(each(find_categories, "categories", partitions(data)))))
+    unify = Task(
+        partial(set_categories, join_categories(add_up(each(find_categories, "categories", partitions(data)))))
+    )
     return data.map_partitions(unify, meta=unify(data._meta))
 
 

@@ -29,8 +29,8 @@ _KEY = "pyqlspack key"
 def doubt_partitioned_ids(request: Request, state: dict[Hashable, Any], data: Any) -> list[DataWarning]:
     """Look on the workers for ids that look alike."""
     columns = as_frame(data._meta)
-    named = [node.name for node in request.ids if isinstance(node, Name)]
-    if len(named) == len(request.ids) and all(read_ids(columns.read(name)).labels is None for name in named):
+    named = [node.name for node in request.groupings.values() if isinstance(node, Name)]
+    if len(named) == len(request.groupings) and all(read_ids(columns.read(name)).labels is None for name in named):
         return []
     labels = each(partial(_id_labels, request, state), "labels", partitions(data))
     table = dd.from_delayed(labels, meta=_id_labels(request, state, pd.DataFrame()), verify_meta=False)
@@ -56,7 +56,7 @@ def gather_clusters(request: Request, state: dict[Hashable, Any], data: Any) -> 
 
 
 def _ids(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Ids]:
-    return evaluate_ids(request, Evaluator(as_frame(frame), request.environment, dict(state), is_part=True))
+    return evaluate_ids(request.ids, Evaluator(as_frame(frame), request.environment, dict(state), is_part=True))
 
 
 def _id_labels(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:

@@ -43,6 +43,8 @@ class Request:
     extras: Mapping[str, Node]
     vectors: Mapping[str, Any]
     omits_missing: bool
+    #: The structure, which says how it reads the rows' order.
+    structure: Structure
 
     @property
     def used_variables(self) -> list[int]:
@@ -51,6 +53,12 @@ class Request:
     @property
     def times(self) -> list[Node]:
         return list(dict.fromkeys(node for node in (*(axis.node for axis in self.axes), self.time, self.waves) if node))
+
+    @property
+    def groupings(self) -> dict[str, Node]:
+        """The ids, and then the columns whose labels a structure groups rows by, under their names in messages."""
+        own = {f"The column {title(axis.node)}": axis.node for axis in self.axes if axis.need is Need.LABELS}
+        return {f"The id {title(node)}": node for node in self.ids} | own
 
     @property
     def nodes(self) -> list[Node]:
@@ -157,6 +165,7 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
         extras={name: parts.read(name, value) for name, value in given.items() if value is not None},
         vectors=parts.vectors,
         omits_missing=options.na_action != "fail",
+        structure=structure,
     )
     staying = [] if options.dropout is None else [parse(options.dropout.formula)]
     return replace(request, environment=Environment(request.nodes + staying, namespace, available))

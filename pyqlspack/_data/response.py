@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._columns.blame import blaming
-from .._columns.text_checks import are_mostly_numbers
+from .._columns.order import Guess, speak_for_themselves
+from .._columns.text_checks import are_mostly_numbers, find_blanks
 from .._columns.values import MOST_LEVELS, Factor, Matrix, Value, as_factor, numbers
-from .._errors import QLSError, listing
+from .._errors import DataWarning, QLSError, listing
 from .._families.family import Family
 from .._formula.memory import Levels, Memory
 from .._formula.tree import Node
@@ -84,7 +86,9 @@ def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -
 
 
 def _read_ranks(node: Node, value: Value, rows: Any, memory: Memory) -> Response:
-    if isinstance(value, Factor) and (value.is_alphabetical or not value.ranked):
+    if isinstance(value, Factor) and value.level_numbers() is not None and (value.guess or not value.ranked):
+        value = value.recode(sorted(value.levels, key=float))
+    elif isinstance(value, Factor) and not _has_order(value):
         raise QLSError(
             f"The response {node} has labels whose order is unknown, and the alphabet is no guide. Give it, as in "
             'ordered(y, levels = c("mild", "moderate", "severe")), or make the column an ordered pd.Categorical.'
@@ -101,3 +105,16 @@ def _read_ranks(node: Node, value: Value, rows: Any, memory: Memory) -> Response
             "Merge levels with cut(..., ordered_result = TRUE), or choose another family."
         )
     return Response(value.recode(levels).by_level(np.arange(len(levels), dtype=float)), labels=tuple(levels))
+
+
+def _has_order(value: Factor) -> bool:
+    return value.ranked and (value.guess is not Guess.SORTED_TEXT or speak_for_themselves(value.levels))
+
+
+def doubt_labels(node: Node, labels: Sequence[str]) -> list[DataWarning]:
+    blanks = listing(find_blanks(labels))
+    return (
+        [DataWarning(f"The response {node} has the level {blanks}, which is fitted as an outcome. Make it missing.")]
+        if blanks
+        else []
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -28,13 +28,23 @@ class Variables:
         self.request, self.evaluator = request, evaluator
         terms, times = request.terms, request.times
         nodes = list(dict.fromkeys([terms.response, *terms.variables, *request.extras.values(), *times]))
-        steps: list[Callable[[], Any]] = [partial(evaluator.variable, node) for node in nodes]
-        *found, self.ids = together([*steps, partial(evaluate_ids, request, evaluator)])
+        steps: list[Callable[[], Any]] = [partial(self._evaluate, node) for node in nodes]
+        *found, groupings = together([*steps, partial(evaluate_ids, request.groupings.values(), evaluator)])
+        self.groupings: dict[str, Ids] = dict(zip(request.groupings, groupings))
+        self.ids = [self.groupings[f"The id {title(node)}"] for node in request.ids]
         self.values: dict[Node, Value] = dict(zip(nodes, found))
         self.response = self.values[terms.response]
         self.right = {place: self.values[node] for place, node in enumerate(terms.variables)}
         self.extras = {name: self.values[node] for name, node in request.extras.items()}
         self._screened = [*times, *(node for name, node in request.extras.items() if name != "subset")]
+
+    def _evaluate(self, node: Node) -> Value:
+        """Labels that only group the rows may be any bytes."""
+        is_grouping = node in self.request.groupings.values() and node not in self.request.terms.variables
+        if is_grouping and isinstance(node, Name) and node.name in self.evaluator.frame:
+            with blaming(node):
+                return self.evaluator.column(node.name).value
+        return self.evaluator.variable(node)
 
     def numbers(self, extra: str) -> Array | None:
         with blaming(extra):
@@ -44,12 +54,13 @@ class Variables:
         """Return all that a row must have to be used."""
         terms = self.request.terms
         nodes = [*self._screened, terms.response, *terms.variables]
-        ids = {str(node): each for node, each in zip(self.request.ids, self.ids)}
+        ids = {str(node): each for node, each in zip(self.request.groupings.values(), self.groupings.values())}
         values = {str(node): self.values[node] for node in nodes}
+        # A label that is blank is missing as an id, though not as a value.
         return (
-            ids
+            {name: each for name, each in ids.items() if name not in values}
             | values
-            | {f"{name} (the id)": ids[name] for name in ids.keys() & values.keys() if ids[name].absent.any()}
+            | {name: each for name, each in ids.items() if each.absent.any()}
         )
 
     def sources_missing(self, name: str) -> Array:
@@ -61,14 +72,14 @@ class Variables:
         return np.any(gaps, axis=0) if gaps else np.ones(len(frame), dtype=bool)
 
 
-def evaluate_ids(request: Request, evaluator: Evaluator) -> list[Ids]:
+def evaluate_ids(nodes: Iterable[Node], evaluator: Evaluator) -> list[Ids]:
     def read(node: Node) -> Ids:
         if isinstance(node, Name):
             with blaming(f"the id {title(node)}"):
                 return read_ids(evaluator.column(node.name))
-        return read_ids(Column(to_python(evaluator.variable(node), len(evaluator.frame))))
+        return read_ids(Column(to_python(evaluator.variable(node), evaluator.python.rows)))
 
-    return together(partial(read, node) for node in request.ids)
+    return together(partial(read, node) for node in nodes)
 
 
 def total_offset(request: Request, values: Mapping[int, Value], argument: Array | None) -> Array | None:

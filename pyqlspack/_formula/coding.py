@@ -7,7 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._columns.values import Factor, Logical, Matrix, Value, as_factor, length, missing, numbers, take
+from .._columns.order import Guess
+from .._columns.values import (
+    Factor,
+    Logical,
+    Matrix,
+    Value,
+    as_factor,
+    has_long_integers,
+    length,
+    missing,
+    numbers,
+    take,
+)
 from .._errors import QLSError
 from .._types import Array
 from .contrasts import Contrast
@@ -24,6 +36,7 @@ class Kind:
     levels: Levels | None = None
     contrast: Contrast | None = None
     is_condition: bool = False
+    guess: Guess | None = None
 
     @classmethod
     def of(cls, value: Value, rows: Any) -> Kind:
@@ -31,7 +44,13 @@ class Kind:
         if isinstance(value, Factor | Logical):
             factor = as_factor(value)
             contrast = factor.contrast or Contrast("poly" if factor.ordered else "treatment")
-            return cls(is_seen, levels=Levels(factor, rows), contrast=contrast, is_condition=isinstance(value, Logical))
+            return cls(
+                is_seen,
+                levels=Levels(factor, rows),
+                contrast=contrast,
+                is_condition=isinstance(value, Logical),
+                guess=factor.order_guess,
+            )
         return cls(is_seen, value.names if isinstance(value, Matrix) and len(value.names) > 1 else ("",))
 
     def __add__(self, other: Kind) -> Kind:
@@ -77,7 +96,7 @@ class Coding:
             return recode_known(as_factor(value), self.levels, rows).codes
         if isinstance(value, Matrix) and len(value.names) == len(self.suffixes):
             return value.values
-        return value if isinstance(value, np.ndarray) else numbers(value)
+        return value if isinstance(value, np.ndarray) and not has_long_integers(value) else numbers(value)
 
     def columns(self, conformed: Array) -> Array:
         if self.table is not None:

@@ -38,6 +38,11 @@ class Contrast:
     given: Matrix | None = None
     keep: int | None = None
 
+    @property
+    def needs_order(self) -> bool:
+        """Whether the columns read the levels as steps on a scale."""
+        return self.kind in ("poly", "diff")
+
     def code(self, levels: Sequence[str]) -> Matrix:
         """Return the columns, with a value for each level."""
         if self.levels not in (None, len(levels), tuple(levels)):

@@ -14,6 +14,7 @@ from formulaic.parser.types import Factor as Symbol
 from formulaic.parser.types import Term
 
 from .._columns.blame import blaming
+from .._columns.order import doubt_order
 from .._columns.text_checks import check_categories, check_levels, check_text
 from .._columns.values import MOST_LEVELS, Value, take
 from .._errors import DataWarning, QLSError, listing
@@ -82,6 +83,9 @@ class Design:
             levels = found.in_order(keep_unused=False)
         if is_bare and found.sorting is None:
             self.notices += check_categories(str(node), found.labels) + check_levels(str(node), levels)
+        if kind.contrast is not None and kind.contrast.needs_order:
+            doubt = doubt_order(node, f"contr.{kind.contrast.kind}", levels, kind.guess)
+            self.notices += [DataWarning(doubt)] if doubt else []
         if len(levels) < 2:
             raise QLSError(f"{node} has only the level {listing(levels)} in the rows used. Remove it from the formula.")
         return levels

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from .._columns.collation import collation_key
+from .._columns.series import EXACT
 from .._columns.values import (
     Dates,
     Factor,
     Logical,
     Matrix,
     Value,
+    all_numbers,
     as_factor,
     comparable,
+    has_long_integers,
     is_text,
     length,
     missing,
     numbers,
+    whole_numbers,
 )
 from .._errors import QLSError
 from .._types import Array
@@ -115,6 +119,7 @@ _ARITHMETIC = {
     "%%": np.mod,
     "%/%": np.floor_divide,
 }
+_EXACT = {"+": np.add, "-": np.subtract, "*": np.multiply, "%%": np.mod, "%/%": np.floor_divide}
 _COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -139,7 +144,22 @@ def binary(sign: str, left: Value, right: Value) -> Value:
     if sign not in _BINARY:
         mend = f"Use {sign[0]}, which works row by row." if sign in ("&&", "||") else "Compute it as a column first."
         raise QLSError(f"the operator {sign} is not offered. {mend}")
+    if sign in _EXACT and (has_long_integers(left) or has_long_integers(right)):
+        sides = [None if isinstance(side, Dates | Matrix) else whole_numbers(side) for side in (left, right)]
+        if sides[0] is not None and sides[1] is not None:
+            return _exactly(sign, sides[0], sides[1])
+    if sign == "%%" and (np.abs(all_numbers(left)) >= EXACT).any():
+        raise QLSError(
+            "%% needs the last digits of a number, and a float this large has lost them. Keep it an integer."
+        )
     return _BINARY[sign](left, right)
+
+
+def _exactly(sign: str, left: Array, right: Array) -> Value:
+    """Work in Python's own integers, and keep them where a float would round the result."""
+    right = np.where(right == 0, np.nan, right) if sign in ("%%", "%/%") else right
+    result = np.asarray(_EXACT[sign](left, right), dtype=object)
+    return result if has_long_integers(result) else result.astype(float)
 
 
 def matrix_column(value: Value, column: Value) -> Array:
@@ -154,6 +174,8 @@ def matrix_column(value: Value, column: Value) -> Array:
 def unary(sign: str, operand: Value) -> Value:
     if sign == "~":
         raise QLSError("~ separates the response from the terms. For 'not', write !.")
+    if sign != "!" and has_long_integers(operand):
+        return binary(sign, 0.0, operand)
     return (
         Logical(1 - truth(operand))
         if sign == "!"

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from .._columns.reading import Column
-from .._columns.text_checks import are_mostly_numbers, guess_contents
-from .._columns.values import Dates, Factor, Value, as_factor, is_text
-from .._errors import DataWarning, listing, suggest
-from .._sums import add
-from .tree import Node
+import numpy as np
 
-_MOST_KEPT = 1000
+from .._columns.collation import collation_key
+from .._columns.order import doubt_order
+from .._columns.reading import Column
+from .._columns.text_checks import are_mostly_numbers, find_blanks, guess_contents
+from .._columns.values import Dates, Factor, Value, as_factor, is_text
+from .._errors import DataWarning, count, listing, suggest
+from .._sums import First
+from .._types import Array
+from .environment import columns_named
+from .tree import Constant, Name, Node
+
+_MOST_KEPT, _MOST_READ = 1000, 100_000
 
 
 class Sightings(NamedTuple):
@@ -20,8 +26,11 @@ class Sightings(NamedTuple):
 
     #: A column's levels, by the column and the constant that it was compared with.
     compared: dict[tuple[str, str], set[str]]
-    #: For each column that was compared, whether it has a blank, and whether a blank was asked for.
-    blanks: dict[str, tuple[int, int]]
+    #: The marks for missing in each column that was compared or handed to Python, and those that the code names.
+    blanks: dict[str, set[str]]
+    named_blanks: dict[str, set[str]]
+    #: How often each expression gave a missing value a value in the rows used, and an example of that.
+    filled: dict[str, tuple[int, First[str]]]
     #: The categories of each Categorical whose places were taken for numbers.
     counted: dict[str, set[str]]
     #: What the text of each column of a Dask frame looks like.
@@ -31,7 +40,7 @@ class Sightings(NamedTuple):
 
     @classmethod
     def none(cls) -> Sightings:
-        return cls({}, {}, {}, {}, set(), set())
+        return cls({}, {}, {}, {}, {}, {}, set(), set())
 
     def see_column(self, name: str, column: Column) -> None:
         if column.mended:
@@ -46,23 +55,64 @@ class Sightings(NamedTuple):
         if is_part and isinstance(column.value, Factor) and column.value.sorting == "text":
             self.contents[name] = guess_contents(column.value.levels)
 
-    def see_comparison(self, subject: Node, column: Value, constants: Value) -> None:
-        if isinstance(column, Dates) or not (is_text(column) or is_text(constants)):
+    def see_constants(self, node: Node, columns: Collection[str]) -> None:
+        texts = [each.value for each in node.walk() if isinstance(each, Constant) and isinstance(each.value, str)]
+        for name in columns_named(node, columns) if find_blanks(texts) else ():
+            self.named_blanks.setdefault(str(Name(name)), set()).update(texts)
+
+    def see_blanks(self, subject: Node, value: Value) -> None:
+        if isinstance(value, Factor) and (blanks := find_blanks(value.levels[:_MOST_READ])):
+            found = {value.levels[code] for code in np.unique(value.codes) if code >= 0} & set(blanks)
+            self.blanks.setdefault(str(subject), set()).update(found)
+
+    def see_comparison(self, sign: str, subject: Node, column: Value, constants: Value | None) -> None:
+        """`constants` is None where the other side varies too."""
+        self.see_blanks(subject, column)
+        if needs_order := sign[0] in "<>":
+            self.see_order(subject, f"The comparison by {sign}", column)
+        if constants is None or isinstance(column, Dates) or not (is_text(column) or is_text(constants)):
             return
-        levels = as_factor(column).levels
-        blanks = int("" in levels), int("" in as_factor(constants).levels)
-        self.blanks[str(subject)] = add(self.blanks.get(str(subject)), blanks)
+        levels, texts = as_factor(column).levels, as_factor(constants).levels[:_MOST_KEPT]
+        self.named_blanks.setdefault(str(subject), set()).update(texts)
         # Code that guards against blanks need not find any.
-        for constant in filter(str.strip, as_factor(constants).levels[:_MOST_KEPT]):
+        for constant in () if needs_order else (text for text in texts if not find_blanks([text])):
             self.compared[str(subject), constant] = {constant} if constant in levels else set(levels[:_MOST_KEPT])
+
+    def see_threshold(self, subject: str, column: Column, constants: Array) -> None:
+        """A narrow float is widened to a short decimal, which a fraction such as 1/3 is not."""
+        given = np.atleast_1d(constants)[:_MOST_KEPT]
+        stored = Column(given.astype(column.stored)).value
+        for wanted, found in zip(given, stored):
+            if wanted != found and (column.value == found).any():
+                self.doubts.add(
+                    f"{subject} is stored in {8 * column.stored.itemsize} bits, and has {found:.9g}, which is compared "
+                    f"with {wanted:.9g} and differs from it only by rounding. Round both, or move the threshold."
+                )
+
+    def see_order(self, subject: object, use: str, value: Value) -> None:
+        if isinstance(value, Factor) and value.order_guess and len(value.levels) <= _MOST_READ:
+            levels = sorted(value.levels, key=collation_key) if value.sorting == "text" else value.levels
+            self.doubts.update(filter(None, [doubt_order(subject, use, levels, value.order_guess)]))
 
     def see_counting(self, subject: Node, value: Value) -> None:
         if isinstance(value, Factor) and value.sorting is None:
-            self.counted[str(subject)] = set(value.levels[:_MOST_KEPT])
+            if isinstance(subject, Name):
+                self.counted[str(subject)] = set(value.levels[:_MOST_KEPT])
+            if not (isinstance(subject, Name) and are_mostly_numbers(value.levels[:_MOST_KEPT])):
+                self.see_order(subject, "as.numeric", value)
 
     def warnings(self) -> list[DataWarning]:
         texts = [*self._unmatched(), *self._unguarded(), *self._miscounted(), *self._converted(), *sorted(self.doubts)]
-        return [DataWarning(text) for text in texts]
+        return [*map(DataWarning, texts), *self.fillings()]
+
+    def fillings(self) -> list[DataWarning]:
+        return [
+            DataWarning(
+                f"{expression} gives a value, such as {example.value}, in {count(rows, 'row')} where its input is "
+                "missing. To leave those rows out, return NaN there. If it is meant, use fillna() first."
+            )
+            for expression, (rows, example) in self.filled.items()
+        ]
 
     def notes(self) -> list[str]:
         where = listing(sorted(self.mended))
@@ -80,11 +130,12 @@ class Sightings(NamedTuple):
             )
 
     def _unguarded(self) -> Iterator[str]:
-        for subject, (has_blank, is_guarded) in self.blanks.items():
-            if has_blank and not is_guarded:
+        for subject, blanks in self.blanks.items():
+            if unnamed := sorted(blanks - self.named_blanks.get(subject, set())):
                 yield (
-                    f"{subject} has blank values, as Stata and SAS write missing text, and they are compared like any "
-                    f'other. Make them missing, or add {subject} != "" to the subset.'
+                    f"{subject} has blank values or marks for missing ({listing(unnamed)}), as Stata and SAS write "
+                    "them, and they are treated like any other. Make them missing, or add "
+                    f"{subject} != {Constant.of_text(unnamed[0])} to the subset."
                 )
 
     def _miscounted(self) -> Iterator[str]:

@@ -35,7 +35,7 @@ def _formula(given: object) -> object:
 
 
 def _data(given: object) -> Any:
-    return given if is_dask(given) else as_frame(snapshot(given))
+    return snapshot(given) if is_dask(given) else as_frame(snapshot(given))
 
 
 def _number(name: str, kind: type, floor: float, given: Any) -> Any:

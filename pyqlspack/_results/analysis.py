@@ -82,7 +82,7 @@ class Analysis:
 
     @property
     def new_rows(self) -> NewRows:
-        return NewRows(self.source.request, self.design, self.basis, self.source.state)
+        return NewRows(self.source.request, self.design, self.basis, self.source.state, self.source.description.dtypes)
 
     def linear(self, rows: Array, kind: str, shift: Array | float = 0.0) -> Delta:
         """Return combinations of the working coefficients."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._clusters import Clusters
+from .._columns.series import text_of
 from .._errors import QLSError, listing
 from .._inference.prentice import list_violations
 from .._sums import First
@@ -24,7 +25,7 @@ def _find(wanted: Any, size: int, clusters: Clusters) -> First[Clusters] | None:
 
 def working_matrix(analysis: Analysis, wanted: Any, factor: str | None) -> pd.DataFrame:
     point, survey = analysis.estimate.point, analysis.estimate.model.survey
-    found = survey.sum(partial(_find, wanted, survey.largest))
+    found = survey.sum(partial(_find, text_of(wanted), survey.largest))
     if found is None:
         example = survey.sum(lambda clusters: First(clusters.ids[:1].tolist()[0])).value
         raise QLSError(f"No cluster in the fit has the id {wanted!r}. Ids look like {example!r}.")

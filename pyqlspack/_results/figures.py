@@ -51,6 +51,14 @@ def _choose_axis(analysis: Analysis, by: str | None) -> int | None:
     """Return the axis along which gaps are measured, or None for lags."""
     model = analysis.estimate.model
     names = [axis.name for axis in model.survey.axes]
+    if len(names) == 1 and model.recipe.structure._matches_times and not model.survey.axes[0].is_ordered:
+        warn(
+            [
+                DataWarning(
+                    f'{names[0]} has labels in no known order, so lags mean nothing. See plot("working_correlation").'
+                )
+            ]
+        )
     if by is None:
         return len(names) - 1 if names and model.correlation.depends_on_gaps else None
     if by == "lag":

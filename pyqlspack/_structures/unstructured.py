@@ -9,7 +9,7 @@ from .._correlation.forms.dense import is_positive_definite
 from .._correlation.forms.linear import Linear, linear_matrix
 from .._correlation.forms.patterns import Batch
 from .._correlation.protocols.pair_classes import PairClasses
-from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.survey import Need, Survey
 from .._correlation.protocols.working_correlation import Evidence
 from .._correlation.structure import Structure
 from .._errors import QLSError, count, listing
@@ -111,6 +111,7 @@ class Unstructured(Structure):
     """One correlation for each pair of distinct times, of which there may be 40. Visits may be missed."""
 
     name = "unstructured"
+    _need = Need.LABELS
     _matches_times = _has_moments = True
 
     def matrix(self, alpha: Array, time: Array) -> Array:

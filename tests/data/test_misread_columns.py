@@ -281,7 +281,7 @@ def test_doubts_name_the_column(changes, message):
     "pair", [("1-11", "11-1"), ("1.1", "11"), ("-1", "1"), ("A+", "A-"), ("A-", "A"), ("<5", ">5"), (".5", "5")]
 )
 def test_labels_that_do_differ_raise_no_alarm(pair):
-    assert fit("y ~ g", with_ids(*pair).assign(g=[*pair, "p", "q"] * 59)).n_clusters == 60
+    assert fit("y ~ g", with_ids(*pair).assign(g=[*pair, "p1", "q1"] * 59)).n_clusters == 60
 
 
 def test_tidy_categories_and_guards_raise_no_alarm():

@@ -87,6 +87,7 @@ def test_what_cannot_carry_over_to_new_rows_is_refused_there():
 @pytest.mark.parametrize(
     "right", ["arm", "factor(arm)", "C(arm, Sum)", "factor(arm, LEVELS)", "as.numeric(factor(arm))"]
 )
+@pytest.mark.filterwarnings("ignore:.*only the alphabet")
 def test_an_unseen_level_is_refused(right):
     with pytest.raises(QLSError, match="level 'low'.*Did you mean 'Low'"):
         fit(right).predict({"arm": ["high", "low"]})

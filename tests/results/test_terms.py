@@ -43,6 +43,7 @@ def rough(x):
 
 
 @pytest.mark.parametrize("case", RECORDED, ids=lambda case: case["formula"])
+@pytest.mark.filterwarnings("ignore:.*only the alphabet")
 def test_random_calls_match_emmeans(case):
     model = fit(case["formula"], aliased="drop")
     for call, want in case["read"].items():
@@ -215,6 +216,7 @@ def test_a_covariate_is_never_nested(terms):
             model.joint_tests()
 
 
+@pytest.mark.filterwarnings("ignore:.*only the alphabet")
 def test_what_is_zero_by_the_models_form_gets_no_test():
     model = fit("y ~ dose + C(t, contr.poly) + I(x + 2000)")
     for zero in (

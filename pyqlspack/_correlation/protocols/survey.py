@@ -35,6 +35,8 @@ class Axis:
 
     name: str
     label: Callable[[float], Any]
+    #: False for mere labels, which are sorted only to be told apart.
+    is_ordered: bool = True
 
 
 class Ties(NamedTuple):

@@ -9,7 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._columns.values import Dates, Factor, Logical, Matrix, Value, as_factor, factor_of, is_text, missing, numbers
+from ..._columns.values import (
+    Dates,
+    Factor,
+    Logical,
+    Matrix,
+    Value,
+    as_factor,
+    factor_of,
+    has_long_integers,
+    is_text,
+    missing,
+    numbers,
+)
 from ..._errors import QLSError
 from ..._types import Array
 from ..memory import Memory, recode_known
@@ -114,7 +126,7 @@ def cbind(*columns: Value, names: tuple[str, ...]) -> Matrix:
 
 def as_numeric(x: Value, *, memory: Memory) -> Array:
     if not is_text(x):
-        return numbers(x)
+        return x if has_long_integers(x) else numbers(x)
     factor = as_factor(x)
     if factor.sorting == "text":
         return factor.by_level(pd.to_numeric(pd.Series(factor.levels, dtype=object), errors="coerce").astype(float))
@@ -123,7 +135,7 @@ def as_numeric(x: Value, *, memory: Memory) -> Array:
 
 
 def as_integer(x: Value, *, memory: Memory) -> Array:
-    return np.trunc(as_numeric(x, memory=memory))
+    return x if has_long_integers(x) else np.trunc(as_numeric(x, memory=memory))
 
 
 def as_logical(x: Value) -> Logical:

@@ -36,14 +36,14 @@ def factor(
     given = as_factor(x)
     if levels is None:
         made = recode_known(given, memory.levels(given))
-        made = replace(made, is_alphabetical=given.sorting == "text" or given.is_alphabetical)
+        made = replace(made, guess=given.order_guess)
     elif len(set(wanted := level_texts(levels))) < len(wanted):
         raise QLSError("a level is given twice. To merge levels, repeat a label instead.")
     else:
         # Values left out of `levels` become NA, unless the training data did not have them either.
         made = recode_known(given, list(dict.fromkeys(wanted + memory.levels(given)))).recode(wanted)
     made = made if labels is None else _relabel(made, labels)
-    made = replace(made, contrast=None, is_alphabetical=made.is_alphabetical and levels is None)
+    made = replace(made, contrast=None, guess=made.guess if levels is None else None)
     return made if ordered is None else replace(made, ranked=ordered, ordered=ordered)
 
 
@@ -64,7 +64,7 @@ def relevel(x: Value, ref: Value, *, memory: Memory) -> Factor:
     if first not in levels or (is_place and ref not in range(1, len(levels) + 1)):
         raise QLSError(f"{label(ref)} is no level or place.{suggest(ref, levels)} Quote one of {listing(levels)}.")
     reordered = (first, *(level for level in levels if level != first))
-    return Factor(recode_known(given, reordered).codes, reordered)
+    return Factor(recode_known(given, reordered).codes, reordered, guess=given.order_guess if len(levels) > 2 else None)
 
 
 def interaction(*values: Value, sep: str = ".", drop: bool = False, memory: Memory) -> Factor:
@@ -74,7 +74,9 @@ def interaction(*values: Value, sep: str = ".", drop: bool = False, memory: Memo
         if len(made.levels) * len(part.levels) > 100 * MOST_COLUMNS:
             raise QLSError("it has too many combinations of levels. Merge some levels.")
         codes = np.where((made.codes < 0) | (part.codes < 0), -1, made.codes + len(made.levels) * part.codes)
-        made = Factor(codes, tuple(f"{a}{sep}{b}" for b in part.levels for a in made.levels))
+        made = Factor(
+            codes, tuple(f"{a}{sep}{b}" for b in part.levels for a in made.levels), guess=made.guess or part.guess
+        )
     return factor(made, memory=memory) if drop else made
 
 

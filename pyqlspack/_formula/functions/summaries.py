@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._columns.values import Value, length, missing, numbers
+from ..._columns.values import Value, has_long_integers, length, missing, numbers, whole_numbers
 from ..._errors import QLSError
 from ..._sums import Extent
 from ..._types import Array
@@ -43,12 +43,21 @@ def range_(*values: Value, memory: Memory) -> Array:
     return np.array([extent.low, extent.high])
 
 
+def _ends(values: Sequence[Value], memory: Memory) -> Sequence[float]:
+    """Keep long integers whole, so that x - min(x) is exact."""
+    if (memory.owner, "ends") in memory.state:
+        return memory.state[memory.owner, "ends"]
+    if len(values) == 1 and has_long_integers(values[0]) and (whole := whole_numbers(values[0])) is not None:
+        return memory.total("ends", lambda: [function(whole[~missing(whole)]) for function in (min, max)])
+    return range_(*values, memory=memory).tolist()
+
+
 def min_(*values: Value, memory: Memory) -> float:
-    return float(range_(*values, memory=memory)[0])
+    return min(_ends(values, memory))
 
 
 def max_(*values: Value, memory: Memory) -> float:
-    return float(range_(*values, memory=memory)[1])
+    return max(_ends(values, memory))
 
 
 def sum_(*values: Value, memory: Memory) -> float:

@@ -30,6 +30,7 @@ class Contrasts(NamedTuple):
     matrix: Array
     adjust: str = "none"
     pairs: list[tuple[str, str]] | None = None
+    is_trend: bool = False
 
     def as_ratios(self) -> list[str]:
         return self.labels if self.pairs is None else [f"{a} / {b}" for a, b in self.pairs]
@@ -42,7 +43,7 @@ def make_contrasts(method: Any, levels: Sequence[str], control: int | None) -> C
     if (k * (k - 1) // 2 if name.endswith("pairwise") else k) > MOST_CONTRASTS:
         raise QLSError(f"{k:,} levels give over {MOST_CONTRASTS:,} contrasts. Use by=, or choose levels in at=.")
     if name == "poly":
-        return Contrasts(list(_DEGREES[: k - 1]), _polynomials(k))
+        return Contrasts(list(_DEGREES[: k - 1]), _polynomials(k), is_trend=True)
     if name == "eff":
         return Contrasts([f"{_enclosed(level)} effect" for level in levels], np.eye(k) - 1 / k)
     if name == "pairwise":

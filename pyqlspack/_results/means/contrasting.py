@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._display.digits import format_label
-from ..._errors import QLSError, listing, suggest
+from ..._errors import DataWarning, QLSError, listing, suggest, warn
 from ..._families.links import Log, Logit
 from ..._inference.quantities import Quantities
 from ..._spellings import canonical
@@ -52,6 +52,9 @@ def contrast(draft: Draft, method: Any, interaction: Any, ref: Any, adjust: str 
     names = [each.labels(scale.is_inverted) for each in families]
     firsts = np.repeat([rows[0] for rows in groups], [len(names[k]) for k in which])
     columns = families[0].columns
+    reading = [draft.compared] if "contrast" in columns else [[name] for name in draft.compared]
+    trends = [name for own, part in zip(reading, columns.values()) if part.is_trend for name in own]
+    warn(DataWarning(draft.order_doubts[name]) for name in trends if name in draft.order_doubts)
     return replace(
         draft,
         labels=_within_groups(pd.concat([names[k] for k in which]), draft.labels[list(draft.by)].iloc[firsts]),

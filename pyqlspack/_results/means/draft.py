@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ class Draft:
     notes: Sequence[str] = ()
     adjust: str = "none"
     is_contrast: bool = False
+    #: For each column whose order of levels nobody gave, a warning for whatever relies on that order.
+    order_doubts: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def compared(self) -> list[str]:

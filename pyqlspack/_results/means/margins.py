@@ -157,6 +157,7 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
         noun="mean" if slope_name is None else f"{slope_name} slope",
         # Without specs, as for slopes, the groups are what can be compared.
         by=[name for name in labels if name not in (compared or [*settings.values, *groups.values] or labels)],
+        order_doubts=predictors.doubt_orders(name for name in (*compared, *within) if name not in at),
         notes=[
             f"On {name_scale_of_margins(first)}, averaged over the rows used{where}.",
             *describe_breaks([each.breaks for each in sums], str(slope_name)),

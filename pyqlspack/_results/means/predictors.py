@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._columns.blame import blaming
 from ..._columns.frames import Frame
+from ..._columns.order import doubt_order
 from ..._columns.profile import MOST_VALUES, Profile
 from ..._columns.reading import Column
 from ..._columns.values import Factor, Logical
@@ -108,6 +109,16 @@ class Predictors:
                 ).values()
             self._levels[name] = find_levels(views, values, is_complete)
         return self._levels[name]
+
+    def doubt_orders(self, names: Iterable[str]) -> dict[str, str]:
+        """Return a warning for each column whose levels are in an order that nobody gave."""
+        found = {}
+        for name in names:
+            if self[name].has_labels:
+                values = self.levels(name).values if name in self.names else self.distinct(name)
+                factor = self.views(name).factors(values)[0]
+                found[name] = doubt_order(name, 'contrast("poly")', factor.labels.tolist(), factor.order_guess)
+        return {name: doubt for name, doubt in found.items() if doubt}
 
     def every_level(self, name: str) -> Setting:
         return Setting(self.levels(name).values, self.levels(name).labels)

@@ -135,6 +135,7 @@ class ReferenceGrid:
             by=self.by,
             scale=scale,
             notes=list(self._notes()),
+            order_doubts=self.predictors.doubt_orders(name for name in self.shown if name not in self.at),
         )
 
     def _notes(self) -> Iterator[str]:
