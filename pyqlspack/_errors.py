@@ -6,21 +6,25 @@ import difflib
 import sys
 import warnings
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping
-from functools import wraps
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from types import FrameType
-from typing import Any, TypeVar, cast
-
-import numpy as np
-
-F = TypeVar("F", bound=Callable[..., Any])
+from typing import Any
 
 # Frames of the package's own modules, and of the cached properties in them.
 _INSIDE = ("pyqlspack._", "functools")
 
 
 class QLSError(ValueError):
-    """Input that cannot be analysed. The message names the cause and the mend."""
+    """Input that cannot be analysed. The message names the cause and the mend.
+
+    Its traceback leaves out the package's own frames. To see them, set the environment variable
+    `PYQLSPACK_TRACEBACK=1`.
+    """
+
+
+class UnknownName(QLSError):
+    """A column or a function that is not there. Its message stands alone."""
 
 
 class QLSWarning(UserWarning):
@@ -36,7 +40,11 @@ class BoundaryWarning(QLSWarning):
 
 
 class PrenticeWarning(QLSWarning):
-    """No binary distribution has both the fitted means and the fitted correlation."""
+    """No binary distribution has both the fitted means and the fitted correlation.
+
+    It is issued if a correlation passes its bound by over 0.1, and by more than alpha's 95% interval allows for. The
+    summary notes any violation.
+    """
 
 
 class DataWarning(QLSWarning):
@@ -63,22 +71,25 @@ def warn(notices: Iterable[QLSWarning]) -> None:
         warnings.warn(notice, stacklevel=caller()[1])
 
 
-def without_numpy_warnings(function: F) -> F:
-    """Silence NumPy in a public call: a doubtful fit gives NaN or inf, and has its own warning that says why."""
-
-    @wraps(function)
-    def quiet(*arguments: Any, **named: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return function(*arguments, **named)
-
-    return cast(F, quiet)
+@contextmanager
+def explaining(doubts: Callable[[], Iterable[object]]) -> Iterator[None]:
+    """Add to a refusal what was seen in the data, which may be its real cause."""
+    try:
+        yield
+    except UnknownName:
+        raise
+    except QLSError as error:
+        if new := [text for text in dict.fromkeys(map(str, doubts())) if text not in str(error)][:3]:
+            error.args = (f"{error} This may be why: {' '.join(new)}",)
+        raise
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:
     """Return " Did you mean ...?" for the nearest choice, or nothing if none is near."""
-    folded = {str(choice).casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.7)
-    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    folded = {str(choice).strip().casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).strip().casefold(), folded, n=1, cutoff=0.7)
+    unseen = "" if str(word).isascii() else f" (It is written {str(word)!a}.)"
+    return f" Did you mean {folded[nearest[0]]!r}?{unseen}" if nearest else unseen
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
@@ -86,6 +97,11 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     items = list(items)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(repr(str(item)) for item in items[:most]) + rest
+
+
+def kind_of(given: object) -> str:
+    """Name a value's type, by the first of its classes that is not private."""
+    return next(each.__name__ for each in type(given).__mro__ if not each.__name__.startswith("_"))
 
 
 def count(number: int, noun: str) -> str:

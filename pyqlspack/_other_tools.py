@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterable
-from functools import wraps
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
+import re
+from collections.abc import Collection, Iterable
 
 from ._errors import suggest
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-_OURS = {
-    "keyword": {
+#: By the functions that they are given to, and "*" for any.
+_KEYWORDS = {
+    "qls gee update": {
         "correlation=": "corstr corr cov_struct structure type",
         "correlation=Fixed(matrix), or a structure such as Toeplitz(bands)": "zcor R",
         "correlation=Toeplitz(bands)": "Mv",
@@ -30,6 +27,37 @@ _OURS = {
         "gee(), which alone takes it": "moments",
         'aliased="drop"': "singular_ok singular.ok",
     },
+    "emmeans emtrends": {
+        'type="response" to back-transform, or margins() to average on that scale': "regrid transform tran mode",
+        "at=, with the values wanted": "cov_reduce cov_keep at_means atmeans offset newdata",
+        "pairs(adjust=) or contrast(adjust=) on the result": "adjust contr",
+        "specs=": "spec variables terms",
+        "a formula in which the factors are crossed: nesting is read from the data": "nesting",
+    },
+    "margins slopes": {
+        'slopes("x") for a number, or margins("x").contrast("trt.vs.ctrl") for a factor': "dydx variables",
+        "by=": "over",
+        "emmeans(), or the means as values in at=": "atmeans at_means",
+        "at=": "newdata atexog",
+        "emmeans() for the link scale: these are always on that of the response": "type predict",
+    },
+    "contrast pairs": {"ratio=": "ratios", "adjust=": "mcompare p_adjust", "type= in emmeans()": "type"},
+    "predict": {"newdata=": "exog data", "type=": "linear which"},
+    "anova": {'test="wald" or "score"': "test_statistic", "type=": "typ"},
+    "regression_table": {"names=": "model_names column_labels tab_spanner"},
+    "negative_binomial": {"theta=, which is 1 over the dispersion": "alpha k dispersion"},
+    "*": {
+        "level=": "conf_level alpha cl",
+        "std_err=": "vcov vcov_ vce cov_type robust se",
+        "exponentiate=": "eform exp expo",
+        "tidy(), which always has the intervals and the tests": "conf_int infer",
+        'std_err="cr2", which has its own degrees of freedom': "df ddf lmer_df",
+        "round() on the DataFrame from tidy()": "digits",
+        "names or places to choose from the result, as in .loc[[...]]": "parm",
+        "open(path, 'w').write() on the text that is returned": "file buf path",
+    },
+}
+_OURS = {
     "attribute": {
         "coef()": "params coefficients coefs coef_ beta",
         "se()": "bse stderr std_err standard_errors",
@@ -73,7 +101,9 @@ _OURS = {
     },
 }
 _LOOKUP = {
-    kind: {word: ours for ours, words in table.items() for word in words.split()} for kind, table in _OURS.items()
+    kind: {word: ours for ours, words in table.items() for word in words.split()}
+    for kinds, table in (_OURS | _KEYWORDS).items()
+    for kind in (kinds.split() if kinds in _KEYWORDS else [kinds])
 }
 
 
@@ -83,29 +113,12 @@ def advise(kind: str, word: object, choices: Iterable[object]) -> str:
     return f" Use {ours}." if ours else suggest(word, choices)
 
 
-class Advising:
-    """Answers an unknown attribute with the one that was probably meant."""
-
-    #: What an error calls the object, and which table of advice serves it.
-    _noun: str
-    _advice: str
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> NoReturn:
-            advice = advise(self._advice, name, (each for each in dir(self) if not each.startswith("_")))
-            raise AttributeError(f"{self._noun} has no attribute {name!r}.{advice}")
-
-
-def advising_on_keywords(function: F) -> F:
-    known = inspect.signature(function).parameters
-
-    @wraps(function)
-    def checked(*arguments: Any, **named: Any) -> Any:
-        for name in named:
-            if name not in known:
-                advice = advise("keyword", name, known)
-                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{advice}")
-        return function(*arguments, **named)
-
-    return cast(F, checked)
+def advise_on_keyword(function: str, word: str, known: Collection[str]) -> str:
+    """Advice that names an argument of ours is given only to a function that has it."""
+    spellings = (word, word.replace(".", "_"))
+    found = [_LOOKUP.get(kind, {}).get(each) for kind in (function, "*") for each in spellings]
+    for place, ours in enumerate(found):
+        argument = re.match(r"(\w+)=", ours or "")
+        if ours and (place < len(spellings) or argument is None or argument[1] in known):
+            return f" Use {ours}."
+    return suggest(word, known)

@@ -4,11 +4,12 @@ from pathlib import Path as _Path
 
 import pandas as _pd
 
-from . import _errors
+from . import _errors, _public
 
 __all__ = ["load"]
 
 
+@_public.public
 def load(name: str) -> _pd.DataFrame:
     """Return a fresh copy of an example data set.
 

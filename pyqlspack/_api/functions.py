@@ -10,11 +10,11 @@ from .._errors import caller_namespace
 from .._families.family import Family
 from .._options.dropout import Dropout
 from .._options.options import Options
-from .._other_tools import advising_on_keywords
+from .._public import public
 from .._results.fit import Fit, make_fit
 
 
-@advising_on_keywords
+@public
 def qls(
     formula: str,
     data: Any,
@@ -113,7 +113,7 @@ def qls(
     return make_fit(Options.read("qls", **locals()), caller_namespace())
 
 
-@advising_on_keywords
+@public
 def gee(
     formula: str,
     data: Any,

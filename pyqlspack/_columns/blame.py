@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import QLSError, listing, suggest
-
-
-class UnknownName(QLSError):
-    """Its message stands alone."""
+from .._errors import QLSError, UnknownName, listing, suggest
 
 
 @contextmanager
@@ -21,10 +17,8 @@ def blaming(subject: object) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except MemoryError:
+    except (MemoryError, UnknownName):
         raise
-    except UnknownName as error:
-        raise QLSError(str(error)) from None
     except QLSError as error:
         raise QLSError(f"Cannot use {subject}: {error}") from None
     except Exception as error:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import QLSError
-from .blame import UnknownName, blaming, unknown_column
+from .._errors import QLSError, UnknownName, kind_of
+from .blame import blaming, unknown_column
 from .reading import Column
 from .series import as_series, library_of
 
@@ -85,7 +85,7 @@ def as_frame(data: Any, argument: str = "data") -> Frame:
         return _from_columns(data)
     raise QLSError(
         f"{argument} must be a pandas, polars, pyarrow or Dask frame or a dict of columns, "
-        f"not a {type(data).__name__}. Read or collect it first."
+        f"not a {kind_of(data)}. Read or collect it first."
     )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -56,8 +55,8 @@ def _may_be_meant(labels: Sequence[str]) -> bool:
     """Say whether an order that is also the alphabet's is likely to have been chosen."""
     if _numbers_shown(labels) is not None:
         return False
-    stem = len(os.path.commonprefix(list(labels)).rpartition(" ")[0])
-    are_codes = all(_LETTER_OR_NUMERAL.fullmatch(each[stem:].strip()) for each in labels)
+    parts = [each.rpartition(" ") for each in labels]
+    are_codes = all(stem == parts[0][0] and _LETTER_OR_NUMERAL.fullmatch(code) for stem, _, code in parts)
     return (
         len(labels) < 3 or are_codes or any({each.casefold() for each in labels} <= scale for scale in _SORTED_SCALES)
     )
@@ -83,5 +82,5 @@ def doubt_order(subject: object, use: str, levels: Sequence[str], guess: Guess |
         source = "in which numbers and words are mixed, as when a variable is partly labelled"
     return (
         f"{use} takes the levels of {subject} in the order {order}, {source}. To give the order, or to confirm it, "
-        "write ordered(x, levels = c(...)). For a file's own codes, read it with convert_categoricals=False."
+        "write ordered(<column>, levels = c(...)). For a file's own codes, read it with convert_categoricals=False."
     )

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from .._errors import DataWarning, QLSError, listing
 from .lookalikes import find_lookalikes
+from .values import Factor, Value
 
 _MISSING = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 # Digits with the signs, separators, units and date marks that spreadsheets add.
@@ -61,6 +62,11 @@ def check_levels(name: str, levels: Sequence[str]) -> list[DataWarning]:
             f"{', '.join(map(ascii, alike))}. Make them agree"
         )
     return [DataWarning(f"{doubt}, or write factor({name}) if that is meant.") for doubt in doubts]
+
+
+def suspect_levels(name: str, value: Value) -> list[DataWarning]:
+    """Judge any column of labels, however it is used, once a fit has been refused."""
+    return check_levels(name, sorted(value.levels[:_MOST_READ])) if isinstance(value, Factor) else []
 
 
 def find_blanks(levels: Iterable[str]) -> list[str]:

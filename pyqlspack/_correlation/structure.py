@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from .._errors import QLSError
+from .._public import public
 from .._types import Array
 from .forms.user_matrix import bind_user_matrix
 from .protocols.survey import Need, Survey
@@ -70,6 +71,10 @@ class Structure:
             cls._bind = Structure._bind  # type: ignore[method-assign]
             cls._counts_places = cls._has_moments = False
             cls._need = Need.ORDER if cls._need is Need.LABELS else cls._need
+
+    @public
+    def __init__(self) -> None:
+        pass
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

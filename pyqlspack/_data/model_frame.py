@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
@@ -13,9 +14,10 @@ import pandas as pd
 from .._clusters import Clusters, taken
 from .._columns.frames import Frame
 from .._columns.ids import doubt_ids
+from .._columns.text_checks import check_levels, suspect_levels
 from .._columns.values import numbers_if_shown
 from .._correlation.protocols.survey import Axis, Need
-from .._errors import DataWarning, QLSError
+from .._errors import DataWarning, QLSError, explaining
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._formula.coding import Kind
@@ -29,7 +31,7 @@ from .._types import Array
 from .axes import read_axis, read_visits
 from .design_columns import build_columns
 from .ordering import Runs, arrange, number_clusters, with_visits
-from .request import Request
+from .request import Request, plain_name
 from .response import Response, count_trials, doubt_labels, read_response
 from .screening import Account, read_subset, screen
 from .used_rows import UsedRows
@@ -62,6 +64,12 @@ class Description:
     notices: list[DataWarning]
     notes: list[str]
 
+    def suspicions(self) -> list[DataWarning]:
+        """Return what was seen in the data that may explain a refusal, even where factor() vouched for it."""
+        variables, design = self.design.terms.variables, self.design
+        levels = {plain_name(variables[k]): design.levels_of(k) or () for k in design.factors}
+        return self.notices + [each for name, own in levels.items() for each in check_levels(name, own)]
+
 
 class ModelFrame:
     """As in R, variables are evaluated on all rows, and rows are dropped afterwards."""
@@ -69,6 +77,10 @@ class ModelFrame:
     def __init__(self, request: Request, frame: Frame, state: dict[Hashable, Any], *, is_part: bool) -> None:
         self.request, self.frame = request, frame
         self.evaluator = Evaluator(frame, request.environment, state, is_part=is_part)
+        with explaining(self.suspicions):
+            self._read(request, frame)
+
+    def _read(self, request: Request, frame: Frame) -> None:
         self.variables = Variables(request, self.evaluator)
         self.weights = self._multiply_weights()
         self.chosen = read_subset(self.variables.extras.get("subset"), len(frame))
@@ -80,6 +92,15 @@ class ModelFrame:
         self.response = self._read_response()
         self._refuse_negative_weights()
         self.offset = total_offset(request, self.variables.right, self.variables.numbers("offset"))
+
+    def suspicions(self) -> list[DataWarning]:
+        """Return what was seen in the columns that may explain a refusal."""
+        columns = {name: each for name, each in self.evaluator.columns.items() if each.series.dtype.kind == "O"}
+        untidy = []
+        for name, column in columns.items():
+            with suppress(TypeError):  # Its values may be what was refused.
+                untidy += suspect_levels(name, column.value)
+        return untidy + ([] if self.evaluator.is_part else self.evaluator.sightings.warnings())
 
     def _multiply_weights(self) -> Array | None:
         parts = self.variables.numbers("weights"), count_trials(self.variables.response, self.request.family)
@@ -132,7 +153,8 @@ class ModelFrame:
         return UsedRows(self.frame, self.places, *weights)
 
     def describe(self) -> Description:
-        design, memory = Design(self.request.terms, self.kinds), self.evaluator.memory("rows")
+        with explaining(self.suspicions):
+            design, memory = Design(self.request.terms, self.kinds), self.evaluator.memory("rows")
         sample, fractions, seen, moved, runs = together(
             [
                 lambda: memory.total("sample", partial(self._sample, design)),

@@ -13,7 +13,7 @@ import pandas as pd
 from .._blocks import Blocks, LocalBlocks
 from .._columns.categories import find_categories, join_categories, set_categories
 from .._columns.frames import Frame, as_frame, is_dask
-from .._errors import QLSError
+from .._errors import QLSError, UnknownName
 from .._estimation.basis import Basis
 from .._estimation.block import Block
 from .._formula.design import Design
@@ -137,12 +137,10 @@ def _check_names(request: Request, empty: Frame, names: list[str]) -> None:
     for node in request.nodes:
         try:
             evaluator.variable(node)
-        except Unlearnt:
+        except UnknownName:
+            raise
+        except (Unlearnt, QLSError):  # Other faults may come only from the frame's being empty.
             continue
-        except QLSError as error:
-            # Other faults may come only from the frame's being empty.
-            if str(error).startswith("Unknown"):
-                raise
 
 
 def _shares(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> Any:

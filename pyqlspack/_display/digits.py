@@ -56,6 +56,12 @@ def format_interval(estimate: float, lower: float, upper: float) -> str:
     return f"{write(estimate)} ({write(lower)}, {write(upper)})"
 
 
+def format_counts(counts: Iterable[int], style: str = "") -> str:
+    """Write a count, or the range of counts that differ."""
+    low, *_, high = sorted(2 * list(counts))
+    return f"{low:{style}}" if low == high else f"{low:{style}} to {high:{style}}"
+
+
 def format_degrees(value: float) -> str:
     return "NA" if math.isnan(value) else "Inf" if value > 1e6 else f"{value:.1f}"
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .._other_tools import Advising
+from .._public import Public
 
 WIDTH = 80
 _NARROWEST = 12
@@ -58,7 +58,7 @@ class Table(NamedTuple):
 Section = Sequence[str | Table]
 
 
-class Printable(Advising, ABC):
+class Printable(Public, ABC):
     """A result that prints at a prompt, shows as HTML in a notebook, and can be written for a paper."""
 
     @abstractmethod

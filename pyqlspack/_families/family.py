@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -60,6 +60,11 @@ class Family(ABC):
     is_linear = False
     #: Whether the quasi-likelihood is concave in the coefficients, and scoring is Newton's method.
     is_canonical = False
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(f"A family has no attribute {name!r}. It has name and link.name.")
 
     def __repr__(self) -> str:
         return f'{self.name.replace(".", "_")}(link="{self.link.name}")'

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._blocks import Blocks
 from .._errors import QLSError
+from .._public import public
 from .._types import Array
 from .family import Family, Fitted, MeanFamily
 from .standard import poisson
@@ -99,6 +100,7 @@ def _best_log_theta(counts: Blocks[_Counts]) -> float:
     return brentq(slope, _LOWEST, _HIGHEST, xtol=1e-11)
 
 
+@public
 def negative_binomial(theta: float | None = None, link: str = "log") -> Family:
     """Variance mu + mu^2 / theta, for overdispersed counts.
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._clusters import scaled
 from .._errors import QLSError, listing
+from .._public import public
 from .._spellings import canonical
 from .._types import Array
 from .family import Family, Slopes
@@ -145,6 +146,7 @@ class _Ordinal(Family):
         return np.full_like(y, eta), None
 
 
+@public
 def ordinal(link: str = "logit") -> Family:
     """Cumulative "logit", "probit" or "cloglog" links for ordered levels, with the signs and names of R's polr.
 

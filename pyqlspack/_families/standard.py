@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._public import public
 from .._types import Array
 from .family import Family, MeanFamily
 
@@ -94,11 +95,13 @@ class _InverseGaussian(MeanFamily):
         return 1 / mu - y / (2 * mu * mu)
 
 
+@public
 def gaussian(link: str = "identity") -> Family:
     """Constant variance, for continuous outcomes."""
     return _Gaussian(link)
 
 
+@public
 def binomial(link: str = "logit") -> Family:
     """Variance mu (1 - mu), for binary outcomes and proportions.
 
@@ -110,16 +113,19 @@ def binomial(link: str = "logit") -> Family:
     return _Binomial(link)
 
 
+@public
 def poisson(link: str = "log") -> Family:
     """Variance mu, for counts."""
     return _Poisson(link)
 
 
+@public
 def Gamma(link: str = "inverse") -> Family:
     """Variance mu^2, for positive outcomes."""
     return _Gamma(link)
 
 
+@public
 def inverse_gaussian(link: str = "1/mu^2") -> Family:
     """Variance mu^3, for positive outcomes."""
     return _InverseGaussian(link)

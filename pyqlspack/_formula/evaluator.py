@@ -2,58 +2,35 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._columns.blame import UnknownName, blaming, unknown_column
+from .._columns.blame import blaming, unknown_column
 from .._columns.frames import Frame
 from .._columns.python import from_python, reread, to_python
 from .._columns.reading import Column
 from .._columns.series import widened
 from .._columns.values import Dates, Value, is_text, length, missing, numbers
-from .._errors import QLSError
+from .._errors import QLSError, UnknownName
 from .._other_tools import advise
 from .contrasts import KINDS
 from .environment import Environment, columns_named, hides_builtin, stems
 from .foreign import Foreign
-from .functions import FUNCTIONS, summaries
+from .functions import FUNCTIONS, bind_arguments, keeps_state, summaries
 from .memory import Memory
 from .operators import binary, matrix_column, unary
 from .python_calls import PythonCalls
 from .sightings import Sightings
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 
-T = TypeVar("T")
-
 _KEEP_DATES = ("c", "max", "mean", "median", "min", "pmax", "pmin", "quantile", "range")
 _COUNT_LEVELS = ("as.numeric", "as.double", "as.integer")
-
-
-@cache
-def _signature(name: str) -> inspect.Signature:
-    return inspect.signature(FUNCTIONS[name])
-
-
-def bind_arguments(name: str, arguments: Sequence[tuple[str | None, T]]) -> tuple[tuple[T, ...], dict[str, T]]:
-    """Match a call's arguments to the parameters of our function of that name."""
-    if name == "cbind":
-        return tuple(value for _, value in arguments), {}
-    named = {key.replace(".", "_"): value for key, value in arguments if key is not None}
-    if "memory" in named:
-        raise QLSError(f"{name}() has no argument memory.")
-    own = {"memory": None} if "memory" in _signature(name).parameters else {}
-    try:
-        bound = _signature(name).bind(*(value for key, value in arguments if key is None), **named, **own)
-    except TypeError as error:
-        raise QLSError(f"{name}() is not offered with these arguments ({error}).") from None
-    return bound.args, {key: value for key, value in bound.kwargs.items() if key not in own}
 
 
 class Evaluator:
@@ -90,7 +67,7 @@ class Evaluator:
         self.sightings.see_constants(node, self.frame.vectors)
         self._see_thresholds(node)
         if length(value) is None and isinstance(node, Name):
-            raise QLSError(str(unknown_column(node.name, self.frame.names)))
+            raise unknown_column(node.name, self.frame.names)
         if length(value) != len(self.frame):
             raise QLSError(
                 f"{node} has length {length(value) or 1:,}, but the data have {len(self.frame):,} rows. "
@@ -316,7 +293,7 @@ class Evaluator:
             names = tuple(key or (each.name if isinstance(each, Name) else "") for key, each in node.arguments)
             return function(*(value for _, value in arguments), names=names)
         positional, named = bind_arguments(name, arguments)
-        if "memory" in _signature(name).parameters:
+        if keeps_state(name):
             is_part = self.is_part and any(self._varies(each) for _, each in node.arguments)
             named["memory"] = Memory(self.state, str(node), is_part)
         if name in _COUNT_LEVELS:

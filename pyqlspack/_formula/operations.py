@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .environment import columns_named
-from .evaluator import Evaluator, bind_arguments
-from .functions import summaries
+from .evaluator import Evaluator
+from .functions import bind_arguments, summaries
 from .functions.elementary import NUMPY_NAMES, SCIPY_NAMES
 from .tree import Call, Chain, Constant, Group, Name, Node, Unary
 

@@ -12,7 +12,7 @@ from typing import Any
 from formulaic.parser import DefaultOperatorResolver
 from formulaic.parser.types import FormulaParser, Operator, OrderedSet, Term
 
-from .._errors import QLSError
+from .._errors import QLSError, kind_of
 from .syntax import parse, touching_comments
 from .tree import Call, Chain, Constant, Group, Name, Node, Unary
 
@@ -145,7 +145,7 @@ class _Skeleton:
 
 def split_formula(formula: object) -> tuple[Node | None, Node]:
     if not isinstance(formula, str):
-        raise QLSError(f'The formula comes first and is text, as in "y ~ x", not a {type(formula).__name__}.')
+        raise QLSError(f'The formula comes first and is text, as in "y ~ x", not a {kind_of(formula)}.')
     match parse(formula):
         case Chain(left, (("~", right),)):
             return left, right

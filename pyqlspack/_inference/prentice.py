@@ -21,6 +21,8 @@ from .._types import Array
 
 _SLACK = 1e-12
 _MOST_LISTED = 1000
+# A correlation that passes its bound by less is as good a working value as one that does not.
+_MATERIAL = 0.1
 
 
 class Violations(NamedTuple):
@@ -58,6 +60,38 @@ def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator
 def count_violations(estimate: Estimate, theta: Array | None = None) -> int:
     point = estimate.point.at(estimate.point.beta, theta)
     return estimate.model.blocks.sum(lambda block: sum(len(found.ids) for found in _violations(point, block)))
+
+
+def largest_excess(estimate: Estimate, theta: Array) -> float:
+    """Return how far the worst pair's correlation lies beyond its bound, or 0."""
+    point = estimate.point.at(estimate.point.beta, theta)
+
+    def excess(block: Block) -> Extent:
+        found = (
+            np.maximum(each.correlation - each.upper, each.lower - each.correlation)
+            for each in _violations(point, block)
+        )
+        return Extent(np.array([0, *(each.max(initial=0) for each in found)]))
+
+    return estimate.model.blocks.sum(excess).high
+
+
+def is_material(estimate: Estimate, variances: Array) -> bool:
+    """Say whether a violation is large, and is still there at the far end of each parameter's 95% interval."""
+    theta, parameters = estimate.point.theta, estimate.point.correlation.parameters
+    if largest_excess(estimate, theta) <= _MATERIAL:
+        return False
+    reach = 1.96 * np.sqrt(np.nan_to_num(np.abs(variances)))
+    towards_zero = theta - np.sign(theta) * np.minimum(reach, np.abs(theta))
+    weaker = np.where([bool(each.starts) for each in parameters], theta, towards_zero)
+    for k, parameter in enumerate(parameters):
+        if parameter.starts:  # It is not known which way its correlations fall.
+            ends = (
+                np.where(np.arange(len(theta)) == k, np.clip(theta + side * reach, *parameter.search), weaker)
+                for side in (-1, 1)
+            )
+            weaker = min(ends, key=partial(largest_excess, estimate))
+    return largest_excess(estimate, weaker) > 0
 
 
 def list_violations(estimate: Estimate) -> Violations:

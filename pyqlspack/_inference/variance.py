@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, listing, warn
+from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, explaining, listing, warn
 from .._estimation.block import Block
 from .._estimation.deletion import changes
 from .._estimation.evidence import Residuals
@@ -40,9 +41,12 @@ class Settings:
 
 
 class Variances:
-    """Variances for the stage named: "initial", "stage_one" or "final"."""
+    """Variances for the stage named: "initial", "stage_one" or "final". `suspicions` may explain a refusal."""
 
-    def __init__(self, stages: Stages, stage: str, settings: Settings) -> None:
+    def __init__(
+        self, stages: Stages, stage: str, settings: Settings, suspicions: Callable[[], Iterable[object]] = list
+    ) -> None:
+        self._suspicions = suspicions
         self._stages, self._stage, self.settings = stages, stage, settings
         self.estimate: Estimate = getattr(stages, stage)
         #: What went wrong in computing each kind.
@@ -101,8 +105,9 @@ class Variances:
 
     def of_beta(self, kind: str) -> Array:
         if kind not in self._matrices:
-            self.degrees(kind)
-            self._matrices[kind] = self._factor(kind) * self._spread(kind)
+            with explaining(self._suspicions):
+                self.degrees(kind)
+                self._matrices[kind] = self._factor(kind) * self._spread(kind)
             warn(self.notices.get(kind, ()))
         return self._matrices[kind]
 

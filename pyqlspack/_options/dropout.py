@@ -7,10 +7,11 @@ from numbers import Real
 from typing import Any
 
 from .._errors import QLSError
+from .._public import public
 from .._spellings import canonical
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Dropout:
     """A logistic model for staying until the next visit, whose inverse probabilities weight the fit.
 
@@ -28,15 +29,15 @@ class Dropout:
     cap: float | None = None
     gaps: str = "refuse"
 
-    def __post_init__(self) -> None:
-        formula: object = self.formula
+    @public
+    def __init__(self, formula: str, cap: float | None = None, gaps: str = "refuse") -> None:
         if not isinstance(formula, str) or "~" in formula.lstrip(" ~"):
             raise QLSError('dropout takes the right side of a formula, as in dropout="factor(visit) + y + arm".')
-        cap: object = self.cap
         if cap is not None and not (isinstance(cap, Real) and float(cap) > 1):
             raise QLSError(f"Dropout's cap must be a number above 1, since no weight is less, not {cap!r}.")
         object.__setattr__(self, "formula", formula.lstrip(" ~"))
-        object.__setattr__(self, "gaps", canonical("gaps", self.gaps))
+        object.__setattr__(self, "gaps", canonical("gaps", gaps))
+        object.__setattr__(self, "cap", cap)
 
 
 def as_dropout(given: Any) -> Dropout | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import partial
 from numbers import Integral, Real
@@ -19,7 +19,7 @@ from .._families import as_family, make_family
 from .._families.family import Family
 from .._formula.family_call import read_family_call
 from .._formula.terms import split_formula
-from .._other_tools import advise
+from .._other_tools import advise_on_keyword
 from .._spellings import canonical
 from .._structures import as_moment_structure, as_structure
 from .._structures.independence import Independence
@@ -112,11 +112,18 @@ class Options:
     moments: str = _argument(default="geepack", gee=partial(canonical, "moments"))
 
     def __post_init__(self) -> None:
+        if isinstance(self.time, str) and self.time == "NA" and "NA" not in self._columns:  # qlspack's default.
+            object.__setattr__(self, "time", None)
+            object.__setattr__(self, "written", {name: text for name, text in self.written.items() if name != "time"})
         self.refuse_errors(self.std_err)
         if self.dropout is not None:
             self._check_dropout()
         if not self.family.has_mean:
             self._check_without_mean()
+
+    @property
+    def _columns(self) -> Container[str]:
+        return self.data.columns if is_dask(self.data) else self.data
 
     def refuse_errors(self, kind: str) -> None:
         """Refuse a kind of standard error that the other arguments rule out."""
@@ -171,7 +178,7 @@ _ARGUMENTS = {each.name: each for each in fields(Options) if each.metadata}
 def _check(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
     checks = {name: each.metadata[method] for name, each in _ARGUMENTS.items() if method in each.metadata}
     for name in given.keys() - checks.keys():
-        raise QLSError(f"{method}() has no argument {name!r}.{advise('keyword', name, checks)}")
+        raise QLSError(f"{method}() has no argument {name!r}.{advise_on_keyword(method, name, checks)}")
     return {name: checks[name](value) for name, value in given.items()}
 
 

@@ -41,7 +41,7 @@ class Analysis:
     def variances(self) -> Variances:
         options = self.options
         settings = Settings(options.scale if options.family.has_mean else 1.0, options.draws, options.seed)
-        return Variances(self.stages, self.stage, settings)
+        return Variances(self.stages, self.stage, settings, self.source.description.suspicions)
 
     @property
     def std_err(self) -> str:

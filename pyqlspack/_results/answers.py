@@ -12,15 +12,15 @@ import pandas as pd
 
 from .._data.request import title
 from .._display.rendering import Document
-from .._errors import QLSError, warn, without_numpy_warnings
+from .._errors import QLSError, warn
 from .._estimation.estimability import Defects
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities
-from .._other_tools import Advising
+from .._public import Public
 from .._types import Array
 from .analysis import Analysis
 from .anova import Refits, anova, choose_test, nested_anova
-from .hypotheses import read_combinations, read_hypothesis, write_combinations
+from .hypotheses import read_hypothesis, read_labelled
 from .means.contrasting import choose_adjustment
 from .means.draft import Draft
 from .means.emmeans import emmeans, emtrends, read_grid
@@ -33,7 +33,7 @@ from .tables import interval_table, tidy_table
 from .testing import wald_test
 
 
-class Answers(Advising, ABC):
+class Answers(Public, ABC):
     _noun, _advice = "A fit", "attribute"
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
@@ -76,34 +76,30 @@ class Answers(Advising, ABC):
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
-        return self._analysis.estimate.model.survey.n_rows
+        """The number of rows used; in a pool, the least."""
+        return min(each.estimate.model.survey.n_rows for each in self._analyses)
 
     @property
     def n_clusters(self) -> int:
-        """The number of clusters used."""
-        return self._analysis.estimate.model.survey.n_clusters
+        """The number of clusters used; in a pool, the least."""
+        return min(each.estimate.model.survey.n_clusters for each in self._analyses)
 
     def coef(self) -> pd.Series:
         """Return the coefficients, under R's names."""
         return pd.Series(self._coefficients(None).values, index=self._names, name="Estimate")
 
-    @without_numpy_warnings
     def se(self, std_err: str | None = None) -> pd.Series:
         """Return the coefficients' standard errors."""
         return pd.Series(self._coefficients(std_err).errors(), index=self._names, name="Std.err")
 
-    @without_numpy_warnings
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
         """Return the coefficients' variance matrix."""
         return pd.DataFrame(self._coefficients(std_err).variance(), index=self._names, columns=self._names)
 
-    @without_numpy_warnings
     def confint(self, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
         """Return Wald intervals for the coefficients: on t where the errors have degrees of freedom, else normal."""
         return interval_table(self._coefficients(std_err), self._names, level)
 
-    @without_numpy_warnings
     def tidy(self, exponentiate: bool = False, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
         """Return broom's table: `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
 
@@ -112,7 +108,6 @@ class Answers(Advising, ABC):
         """
         return tidy_table(self._coefficients(std_err), self._names, exponentiate, level)
 
-    @without_numpy_warnings
     def wald_test(self, hypothesis: Any, *, level: float = 0.95, std_err: str | None = None) -> pd.DataFrame:
         """Test linear constraints on the coefficients, all at once.
 
@@ -143,7 +138,6 @@ class Answers(Advising, ABC):
         name = hypothesis if isinstance(hypothesis, str) else "hypothesis"
         return wald_test(self._combinations(rows, std_err, -values), name, level)
 
-    @without_numpy_warnings
     def anova(self, other: Answers | None = None, type: int | str = 1, test: str = "wald") -> pd.DataFrame:
         """Test the terms, or test this fit against another.
 
@@ -171,7 +165,6 @@ class Answers(Advising, ABC):
             raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
         return nested_anova(self._analyses, other._analyses, test)
 
-    @without_numpy_warnings
     def joint_tests(self, by: Any = None, test: str = "wald") -> pd.DataFrame:
         """Test each term on the reference grid of `emmeans`, whatever its coding: SAS's Type 3 tests.
 
@@ -200,7 +193,6 @@ class Answers(Advising, ABC):
         warn(refits.doubts())
         return table
 
-    @without_numpy_warnings
     def contrast(
         self,
         rows: Any,
@@ -214,17 +206,18 @@ class Answers(Advising, ABC):
 
         Parameters
         ----------
-        rows : str, list of str, or matrix
-            One text in the coefficients' names for each, such as "age + smoke:age", or one row of a matrix.
+        rows : str, list of str, matrix or dict
+            One text in the coefficients' names for each, such as "age + smoke:age", or one row of a matrix. A dict
+            gives each under its label.
         adjust : {"none", "bonferroni", "sidak", "holm", "fdr", "mvt"}
             The adjustment for multiplicity.
         exponentiate : bool
             Whether to show ratios.
         """
-        matrix, values = read_combinations(rows, self._names, self._analysis.coefficients.places_by_term())
+        matrix, values, labels = read_labelled(rows, self._names, self._analysis.coefficients.places_by_term())
         ratio = self._analysis.estimate.point.family.ratio_name or "exp(estimate)"
         draft = Draft(
-            labels=pd.DataFrame({"contrast": write_combinations(rows, matrix, values, self._names)}),
+            labels=pd.DataFrame({"contrast": labels}),
             quantities=self._combinations(matrix, std_err, -values),
             defects=Defects.none(len(matrix)),
             noun=ratio if exponentiate else "estimate",
@@ -234,7 +227,6 @@ class Answers(Advising, ABC):
         )
         return self._estimates(draft, level, std_err)
 
-    @without_numpy_warnings
     def emmeans(
         self,
         specs: Any,
@@ -274,7 +266,6 @@ class Answers(Advising, ABC):
         grid = read_grid(Predictors(self._analyses), specs, by, at, weights, None)
         return self._estimates(emmeans(grid, type, self._analysis.kind(std_err)), level, std_err)
 
-    @without_numpy_warnings
     def emtrends(
         self,
         specs: Any,
@@ -292,7 +283,6 @@ class Answers(Advising, ABC):
         grid = read_grid(predictors, specs, by, at, weights, name)
         return self._estimates(emtrends(grid, name, self._analysis.kind(std_err)), level, std_err)
 
-    @without_numpy_warnings
     def margins(
         self,
         specs: Any = None,
@@ -316,7 +306,6 @@ class Answers(Advising, ABC):
         draft = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err))
         return self._estimates(draft, level, std_err)
 
-    @without_numpy_warnings
     def slopes(
         self,
         var: str,

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._display.rendering import WIDTH, Table, as_text
-from .._errors import QLSError, without_numpy_warnings
+from .._errors import QLSError
 from .._inference.criteria import rotnitzky_jewell
+from .._public import public
 from .fit import Fit
 from .same_rows import refuse_different_rows
 
 
-@without_numpy_warnings
+@public
 def compare(*fits: Fit) -> pd.DataFrame:
     """Rank fits to the same rows, best first by CIC.
 
@@ -40,10 +41,10 @@ def compare(*fits: Fit) -> pd.DataFrame:
         raise QLSError("compare takes fits, as in compare(first, second). For a list, write compare(*fits).")
     refuse_different_rows([fit._analysis for fit in fits], "compare")
     table = pd.DataFrame([_describe(fit) for fit in fits], index=_labels(fits))
-    return _Ranking(table.sort_values("CIC", kind="stable"))
+    return Ranking(table.sort_values("CIC", kind="stable"))
 
 
-class _Ranking(pd.DataFrame):  # type: ignore[misc]
+class Ranking(pd.DataFrame):  # type: ignore[misc]
     """A frame that prints whole, where pandas would leave out the middle columns. Frames made from it are plain."""
 
     def __repr__(self) -> str:

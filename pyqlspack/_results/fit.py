@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import QLSWarning, caller_namespace, warn, without_numpy_warnings
+from .._errors import QLSWarning, caller_namespace, warn
 from .._families.family import Family
 from .._inference.criteria import information_criteria
 from .._options.options import Options
@@ -17,7 +17,7 @@ from . import correlations, figures, rows, tables, testing, updating
 from .analysis import Analysis
 from .answers import Answers
 from .fitting import analyse
-from .notices import find_notices
+from .notices import doubt_few_clusters, find_notices
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -78,7 +78,6 @@ class Fit(Answers):
         """The logistic model for staying until the next visit, or None for a fit without `dropout`."""
         return None if self._analysis.staying is None else Fit(self._analysis.staying)
 
-    @without_numpy_warnings
     def summary(self, std_err: str | None = None) -> Summary:
         """Return the summary, under another kind of standard error if one is given, without refitting."""
         return Summary(self._analysis, self._analysis.kind(std_err), self._notices)
@@ -106,7 +105,6 @@ class Fit(Answers):
         """Return the design matrix of the rows used, or of `newdata`, in the data's order and on its index."""
         return rows.model_matrix(self._analysis, newdata)
 
-    @without_numpy_warnings
     def predict(
         self,
         newdata: Any = None,
@@ -147,7 +145,6 @@ class Fit(Answers):
         """
         return rows.predict(self._analysis, newdata, type, interval, level, se_fit)
 
-    @without_numpy_warnings
     def working_correlation(self, id: Any = None, *, factor: str | None = None) -> pd.DataFrame:
         """Return one cluster's correlation matrix, labelled by time.
 
@@ -171,7 +168,6 @@ class Fit(Answers):
         """
         return correlations.prentice_bounds(self._analysis)
 
-    @without_numpy_warnings
     def proportional_odds(self) -> pd.DataFrame:
         """Test that an ordinal model's slopes are the same at every threshold, by term and overall.
 
@@ -179,7 +175,6 @@ class Fit(Answers):
         """
         return testing.proportional_odds(self._analysis)
 
-    @without_numpy_warnings
     def qic(self, convention: str = "geepack") -> pd.Series:
         """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC` from the sandwich, by "geepack" or "sas"."""
         fits = self._analysis.variances, self.initial._analysis.variances
@@ -214,7 +209,6 @@ class Fit(Answers):
         """
         return make_fit(*updating.update(self._analysis, formula, changes, caller_namespace()))
 
-    @without_numpy_warnings
     def influence(self) -> pd.DataFrame:
         """Return each cluster's `size`, `leverage`, `cooks_distance` and `dfbeta:<coefficient>`, indexed by id.
 
@@ -223,7 +217,6 @@ class Fit(Answers):
         """
         return tables.influence_table(self._analysis)
 
-    @without_numpy_warnings
     def plot(
         self, which: str = "residuals", ax: Axes | None = None, *, by: str | None = None, exponentiate: bool = False
     ) -> Axes:
@@ -245,10 +238,9 @@ class Fit(Answers):
         return figures.plot(self._analysis, which, ax, by, exponentiate)
 
 
-@without_numpy_warnings
 def make_fit(options: Options, namespace: Mapping[str, Any]) -> Fit:
     fit = Fit(analyse(options, namespace))
-    warn(fit._notices)
+    warn([*fit._notices, *doubt_few_clusters(fit._analysis, options.std_err)])
     # Refuse now a kind of standard error that these data cannot give.
     fit._analysis.variances.of_beta(options.std_err)
     return fit

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks
-from .._columns.blame import blaming
 from .._columns.frames import is_dask
 from .._data.dropout import DropoutSource
 from .._data.request import read_request
 from .._data.source import MemorySource, Source
-from .._errors import QLSError, count, listing
+from .._errors import QLSError, count, explaining, listing
 from .._estimation.basis import Basis, orthogonalise
 from .._estimation.block import Block
 from .._estimation.model import Model, Recipe
@@ -34,7 +33,10 @@ def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
     """`namespace` holds the variables that the formula may name."""
     source = _open(options, namespace)
     staying = _fit_staying(source, options, namespace) if isinstance(source, DropoutSource) else None
-    with progress(options.method, unit="pass", shown=not source.in_memory) as tick:
+    with (
+        explaining(source.description.suspicions),
+        progress(options.method, unit="pass", shown=not source.in_memory) as tick,
+    ):
         basis, stages = _estimate(source, options, tick)
     return Analysis(options, source, basis, stages, staying)
 
@@ -45,8 +47,10 @@ def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str
     formula = f"{response} ~ {source.dropout.formula}"
     own = Options.read("gee", formula=formula, data=frame, id=options.id, family="binomial", correlation="independence")
     own = own.changed(std_err="model", subset=at_risk, scale=1, aliased=options.aliased, tol=options.tol)
-    with blaming("the model for staying"):
+    try:
         staying = analyse(own, namespace)
+    except QLSError as error:
+        raise QLSError(f"Cannot use the model for staying: {error}") from error.__cause__
     if (account := staying.source.description.account).incomplete:
         raise QLSError(
             f"The model for staying lacks {listing(account.gaps)} in {count(account.incomplete, 'observed row')}. "

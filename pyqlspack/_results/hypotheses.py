@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,20 @@ def read_combinations(given: Any, names: Sequence[str], terms: Mapping[str, Sequ
     return rows, values
 
 
+def read_labelled(
+    given: Any, names: Sequence[str], terms: Mapping[str, Sequence[int]]
+) -> tuple[Array, Array, list[str]]:
+    """Return L, c and a label for each row. A dict of anything but numbers has its labels as keys."""
+    if not isinstance(given, dict) or all(isinstance(each, Real) for each in given.values()):
+        rows, values = read_combinations(given, names, terms)
+        return rows, values, _write_combinations(given, rows, values, names)
+    parts = {str(label): read_combinations(each, names, terms) for label, each in given.items()}
+    if several := [label for label, (rows, _) in parts.items() if len(rows) > 1]:
+        raise QLSError(f"{listing(several)} gives several rows. Give one combination for each label.")
+    rows, values = map(np.concatenate, zip(*parts.values()))
+    return rows, values, list(parts)
+
+
 def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> tuple[Array, Array]:
     """Return independent rows L and values c, for L beta = c."""
     rows, values = read_combinations(given, names, terms)
@@ -46,7 +61,7 @@ def read_hypothesis(given: Any, names: Sequence[str], terms: Mapping[str, Sequen
     return rows[kept], values[kept]
 
 
-def write_combinations(given: Any, rows: Array, values: Array, names: Sequence[str]) -> list[str]:
+def _write_combinations(given: Any, rows: Array, values: Array, names: Sequence[str]) -> list[str]:
     """Label each row as the user wrote it, or else by its sum."""
     own = given.index if isinstance(given, pd.DataFrame) else [given] if isinstance(given, str) else given
     if len(own) == len(rows) and not isinstance(given, dict) and all(isinstance(each, str) for each in own):

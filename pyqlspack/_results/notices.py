@@ -10,6 +10,7 @@ from .._correlation.protocols.survey import Need
 from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
 from .._estimation.information import Information
 from .._estimation.model import Outcome
+from .._inference import prentice
 from .analysis import Analysis
 from .attrition import doubt_dropout
 
@@ -52,13 +53,6 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(DataWarning(f"{survey.describe_ties()} Tied rows keep their order in the data."))
     if estimate.is_exact:
         notices.append(DataWarning("The formula fits the response exactly, so the standard errors mean nothing."))
-    if survey.n_clusters <= len(estimate.point.beta):
-        notices.append(
-            DataWarning(
-                f"There are only {survey.n_clusters} clusters for {len(estimate.point.beta)} coefficients, so robust "
-                "standard errors are far too small. Use fewer terms."
-            )
-        )
     if not estimate.converged:
         notices.append(ConvergenceWarning(_describe_nonconvergence(analysis)))
     if estimate.at_boundary:
@@ -67,9 +61,23 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(BoundaryWarning(_describe_near_singularity(analysis)))
     if doubt := estimate.point.correlation.doubt():
         notices.append(DataWarning(doubt))
-    if analysis.violates_prentice:
+    if analysis.violates_prentice and prentice.is_material(estimate, analysis.variances.of_theta):
         notices.append(PrenticeWarning(_describe_prentice(analysis)))
     return [*notices, *_doubt_staying(analysis), *doubt_dropout(analysis)]
+
+
+def doubt_few_clusters(analysis: Analysis, kind: str) -> Iterator[QLSWarning]:
+    clusters, p = analysis.estimate.model.survey.n_clusters, len(analysis.estimate.point.beta)
+    if clusters <= p and kind not in ("model", "cr2"):
+        yield DataWarning(
+            f"There are only {clusters} clusters for {p} coefficients, so robust standard errors are far too small. "
+            'Use std_err="cr2", or fewer terms.'
+        )
+
+
+def doubt_errors(analysis: Analysis, kind: str) -> list[QLSWarning]:
+    """Return what is doubtful about one kind of standard error."""
+    return [*doubt_few_clusters(analysis, kind), *analysis.variances.notices.get(kind, ())]
 
 
 def _doubt_staying(analysis: Analysis) -> Iterator[QLSWarning]:
@@ -152,7 +160,7 @@ def _describe_prentice(analysis: Analysis) -> str:
         lower, upper = analysis.prentice_interval
         subject = f"alpha = {analysis.alpha.iloc[0]:.4g} is outside its Prentice bounds ({lower:.4g}, {upper:.4g})"
     return (
-        f"{subject}: no binary data have exactly these means and correlations. This is common, and GEE programs give "
+        f"{subject}: no binary data have exactly these means and correlations. GEE programs give "
         "the same numbers without a check. If the formula is right, the coefficients and their robust errors still "
         "hold, but alpha is only a working value and model-based errors are doubtful."
     )

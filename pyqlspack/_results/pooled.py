@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
+from .._display.digits import format_counts
 from .._display.rendering import Document, Section
-from .._errors import QLSError, without_numpy_warnings
+from .._errors import QLSError
+from .._public import public
 from .answers import Answers
 from .fit import Fit
+from .notices import doubt_errors
 from .report import coefficient_lines, describe_test
 from .same_model import refuse_different_models
 from .tables import coefficient_table
@@ -35,8 +38,7 @@ class PooledFit(Answers):
         """The mean of the correlation parameters over the imputations."""
         return pd.concat([fit.alpha for fit in self._fits], axis=1).mean(axis=1).rename("alpha")
 
-    @without_numpy_warnings
-    def summary(self, std_err: str | None = None) -> _Summary:
+    def summary(self, std_err: str | None = None) -> PooledSummary:
         """Return the summary. It has `coefficients`, `to_html()`, `to_latex()` and `to_markdown()`."""
         analysis, kind, m = self._analysis, self._analysis.kind(std_err), len(self._fits)
         table, overall = coefficient_table(self._coefficients(kind), self._names), overall_test(self._analyses, kind)
@@ -58,27 +60,28 @@ class PooledFit(Answers):
                 f"Correlation: Structure = {analysis.structure_name}"
                 + f", mean alpha = {alpha}" * bool(alpha)
                 + ", ..." * (len(self.alpha) > 8),
-                f"Number of clusters: {self.n_clusters}   Number of observations: {self.nobs}",
+                f"Number of clusters: {format_counts(fit.n_clusters for fit in self._fits)}   "
+                f"Number of observations: {format_counts(fit.nobs for fit in self._fits)}",
             ],
             list(self._doubts(kind)),
         ]
-        return _Summary(table, sections)
+        return PooledSummary(table, sections)
 
     def _doubts(self, kind: str) -> Iterator[str]:
         """Give the warnings of the first fit that has each sort, and count the fits that have it."""
-        said = [[*fit._notices, *fit._analysis.variances.notices.get(kind, ())] for fit in self._fits]
+        said = [[*fit._notices, *doubt_errors(fit._analysis, kind)] for fit in self._fits]
         for sort in dict.fromkeys(type(notice) for own in said for notice in own):
             having = [found for own in said if (found := [notice for notice in own if type(notice) is sort])]
             yield from (f"Warning, in {len(having)} of {len(said)} fits: {notice}" for notice in having[0])
 
 
-class _Summary(Document):
+class PooledSummary(Document):
     def __init__(self, coefficients: pd.DataFrame, sections: Sequence[Section]) -> None:
         super().__init__(sections)
         self.coefficients = coefficients
 
 
-@without_numpy_warnings
+@public
 def pool(fits: Iterable[Fit]) -> PooledFit:
     """Pool fits to imputed data sets by Rubin's rules, with Barnard and Rubin's degrees of freedom.
 

@@ -9,18 +9,19 @@ from itertools import product
 import numpy as np
 
 from .._data.request import plain_name
-from .._display.digits import format_interval
+from .._display.digits import format_counts, format_interval
 from .._display.rendering import Document, Table
-from .._errors import QLSError, count, without_numpy_warnings
+from .._errors import QLSError, count
 from .._families.links import Identity
 from .._formula.design import Design
+from .._public import public
 from .answers import Answers
 
 #: A row's name, and which of a fit's rows of that name it is.
 Row = tuple[str, int]
 
 
-@without_numpy_warnings
+@public
 def regression_table(
     *fits: Answers,
     exponentiate: bool = False,
@@ -109,7 +110,7 @@ def _row_names(design: Design) -> Iterator[tuple[int | None, str]]:
 
 def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[Row, str]:
     analysis, alphas = fit._analysis, np.array([each.alpha for each in fit._analyses]).mean(axis=0)
-    family, survey = analysis.estimate.point.family, analysis.estimate.model.survey
+    family, surveys = analysis.estimate.point.family, [each.estimate.model.survey for each in fit._analyses]
     linear = "coefficient" if isinstance(family.link, Identity) else f"{family.link.name} coefficient"
     facts = {
         "Outcome": str(analysis.design.terms.response),
@@ -119,8 +120,8 @@ def _facts(fit: Answers, exponentiate: bool, std_err: str | None) -> dict[Row, s
         "Correlation": analysis.structure_name,
         "Alpha": ", ".join(f"{each:.3f}" for each in alphas) if len(alphas) <= 3 else f"{len(alphas)} values",
         "Standard errors": analysis.kind(std_err),
-        "Observations": f"{survey.n_rows:,}",
-        "Clusters": f"{survey.n_clusters:,}",
+        "Observations": format_counts((each.n_rows for each in surveys), ","),
+        "Clusters": format_counts((each.n_clusters for each in surveys), ","),
         "Missing data": "weighted" if analysis.staying else "",
     }
     if len(fit._analyses) > 1:

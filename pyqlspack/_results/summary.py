@@ -9,6 +9,7 @@ import pandas as pd
 from .._display.rendering import Document
 from .._errors import QLSWarning
 from .analysis import Analysis
+from .notices import doubt_errors
 from .report import write_report
 from .tables import coefficient_quantities, coefficient_table, correlation_table, scale_table
 
@@ -33,4 +34,4 @@ class Summary(Document):
         self.scale: pd.DataFrame = scale_table(analysis, kind)
         self.correlation: pd.DataFrame = correlation_table(analysis, kind)
         tables = self.coefficients, self.scale, self.correlation
-        super().__init__(write_report(analysis, kind, tables, [*notices, *analysis.variances.notices.get(kind, ())]))
+        super().__init__(write_report(analysis, kind, tables, [*notices, *doubt_errors(analysis, kind)]))

@@ -10,6 +10,7 @@ from .._correlation.forms.dense import Dense, is_positive_definite
 from .._correlation.protocols.survey import Survey
 from .._correlation.structure import Structure
 from .._errors import QLSError
+from .._public import public
 from .._types import Array
 
 
@@ -39,6 +40,7 @@ class Fixed(Structure):
     name = "fixed"
     _matches_times = _has_moments = True
 
+    @public
     def __init__(self, matrix: ArrayLike) -> None:
         try:
             known = np.array(matrix, dtype=float)

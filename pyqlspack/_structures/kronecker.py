@@ -18,6 +18,7 @@ from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.single_parameter import SingleParameter
 from .._correlation.structure import Structure
 from .._errors import QLSError
+from .._public import public
 from .._sums import Distinct, Extent
 from .._types import Array
 from . import as_structure
@@ -50,6 +51,7 @@ class Kronecker(Structure):
     name = "kronecker"
     _matches_times, _takes_dropout = True, False
 
+    @public
     def __init__(self, /, **factors: str | Structure) -> None:
         if not factors:
             raise QLSError('Kronecker needs its factors, as in Kronecker(side="exchangeable", day="markov").')

@@ -17,6 +17,7 @@ from .._correlation.protocols.parameters import TOUCH
 from .._correlation.protocols.survey import Need, Survey
 from .._correlation.structure import Structure
 from .._errors import QLSError
+from .._public import public
 from .._types import Array
 
 _MOST_LEVELS = 10
@@ -125,6 +126,7 @@ class Nested(Structure):
     _need = Need.NOTHING
     _has_moments, _takes_dropout = True, False
 
+    @public
     def __init__(self, *columns: str) -> None:
         if (
             not all(isinstance(each, str) for each in columns)

@@ -10,6 +10,7 @@ from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.structure import Structure
 from .._errors import QLSError
+from .._public import public
 from .._types import Array
 
 _MOST_BANDS = 50
@@ -27,6 +28,7 @@ class Toeplitz(Structure):
     name = "toeplitz"
     _counts_places = _has_moments = True
 
+    @public
     def __init__(self, bands: int) -> None:
         given: object = bands
         if not isinstance(given, Integral) or not 1 <= bands <= _MOST_BANDS:

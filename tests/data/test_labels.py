@@ -45,7 +45,7 @@ def fit(formula="y ~ x", data=D, **more):
     ],
 )
 def test_an_order_from_sorting_is_printed(changes, order):
-    with pytest.warns(DataWarning, match=f"{order}.*ordered.x, levels"):
+    with pytest.warns(DataWarning, match=f"{order}.*ordered.<column>, levels"):
         fit(**changes)
 
 

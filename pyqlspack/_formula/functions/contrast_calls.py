@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ import numpy as np
 from ..._columns.labels import label
 from ..._columns.values import Factor, Matrix, Value, numbers
 from ..._errors import QLSError, listing
+from ..arguments import complete_names
 from ..contrasts import KINDS, Contrast
 from ..memory import Memory
 from .factors import as_factor_, factor, level_texts
@@ -63,7 +65,10 @@ def with_contrast(
     if contr is None or isinstance(contr, str):
         contr = _CONTRASTS.get(contr or ("contr.poly" if made.ordered else "contr.treatment"))
     if any(contr is each for each in _CONTRASTS.values()):
-        contr = replace(contr(**options), numbered=numbered and contr is not _CONTRASTS["Treatment"])
+        contr = replace(
+            contr(**complete_names(options, inspect.signature(contr))),
+            numbered=numbered and contr is not _CONTRASTS["Treatment"],
+        )
     elif options:
         raise QLSError(f"{listing(options)} cannot change contrasts that are already made. Give it in their own call.")
     elif isinstance(contr, Matrix | np.ndarray):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._columns.values import Value, has_long_integers, length, missing, number
 from ..._errors import QLSError
 from ..._sums import Extent
 from ..._types import Array
+from ..arguments import complete_names
 from ..memory import Memory
 
 _GIVE_THE_NUMBER = "Compute it first, and write the number in the formula."
@@ -86,7 +88,10 @@ def _with_na_rm(summary: Callable[..., Value]) -> Callable[..., Value]:
     def summarise(*values: Value, na_rm: bool = True, memory: Memory, **named: Value) -> Value:
         if not na_rm and any(missing(value).any() for value in (*values, *named.values())):
             raise QLSError("with na.rm = FALSE it is NA, since values are missing. Write na.rm = TRUE.")
-        return summary(*values, **named, memory=memory)
+        signature = inspect.signature(summary)
+        if unknown := [key for key in complete_names(named, signature) if key not in signature.parameters]:
+            raise QLSError(f"its argument {unknown[0]} is not offered. {_GIVE_THE_NUMBER}")
+        return summary(*values, **complete_names(named, signature), memory=memory)
 
     return summarise
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from .contrast_methods import MOST_CONTRASTS, Contrasts, make_contrasts, own_con
 from .draft import Draft
 from .grid import Grid
 from .scales import Ratio, Scale
+from .specs import read_names
 
 
 class _Family(NamedTuple):
@@ -33,6 +35,19 @@ class _Family(NamedTuple):
     def labels(self, are_ratios: bool) -> pd.DataFrame:
         texts = {name: part.as_ratios() if are_ratios else part.labels for name, part in self.columns.items()}
         return Grid({name: pd.Series(each) for name, each in texts.items()}).labels()
+
+
+def regroup(draft: Draft, by: Any, simple: Any) -> Draft:
+    """Choose the groups anew. An ellipsis for `by` keeps them."""
+    names = list(draft.labels)
+    if simple is None:
+        return draft if by is ... else replace(draft, by=read_names(by, names, "by"))
+    if by is not ... and by is not None:
+        raise QLSError("Give by= or simple=, not both: simple= compares within all the other columns.")
+    if isinstance(simple, str) and simple == "each" and simple not in names:
+        raise QLSError(f'simple="each" would give several tables. Make a call for each of {listing(names)}.')
+    compared = read_names(simple, names, "simple")
+    return replace(draft, by=[name for name in names if name not in compared])
 
 
 def contrast(draft: Draft, method: Any, interaction: Any, ref: Any, adjust: str | None, ratio: bool) -> Draft:
@@ -174,8 +189,9 @@ def _logarithms(draft: Draft) -> Quantities:
 
 
 def _within_groups(labels: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
-    if clash := set(labels) & set(groups):
-        raise QLSError(f"A column of by= is named {listing(clash)}, as the contrasts' labels are. Rename it.")
+    """As in emmeans, a new column whose name is taken gets a number."""
+    free = {name: next(f"{name}{k or ''}" for k in count() if f"{name}{k or ''}" not in groups) for name in labels}
+    labels = labels.rename(columns=free)
     return pd.concat([each.reset_index(drop=True) for each in (labels, groups)], axis=1)
 
 

@@ -13,10 +13,11 @@ import pandas as pd
 from ..._display import plots
 from ..._display.digits import format_degrees, format_estimates, format_label, format_p
 from ..._display.rendering import Printable, Section, Table
-from ..._errors import QLSError, without_numpy_warnings
+from ..._errors import QLSError
 from ..._inference.multiplicity import Comparisons, adjust_family
 from ..._inference.quantities import Quantities
 from ..._inference.wald import check_level
+from ..._public import public
 from ..._types import Array
 from ..tables import limit_names, test_table
 from . import contrasting
@@ -62,7 +63,7 @@ class Estimates(Printable):
         return Estimates(draft, self._level if level is None else level, std_err or self._kind, self._origin)
 
     @cached_property
-    @without_numpy_warnings
+    @public
     def _numbers(self) -> pd.DataFrame:
         draft = self._draft
         known = draft.quantities.taken(self._known)
@@ -96,7 +97,6 @@ class Estimates(Printable):
         labels = self._draft.labels.rename(columns={name: f"{name}_" for name in own._numbers})
         return pd.concat([labels, own._numbers], axis=1)
 
-    @without_numpy_warnings
     def contrast(
         self,
         method: Any = None,
@@ -105,6 +105,8 @@ class Estimates(Printable):
         adjust: str | None = None,
         ratio: bool = False,
         ref: Any = None,
+        by: Any = ...,
+        simple: Any = None,
         level: float | None = None,
         std_err: str | None = None,
     ) -> Estimates:
@@ -125,8 +127,13 @@ class Estimates(Printable):
             means are ratios or odds ratios, and all others are differences.
         ref : optional
             The control of "trt.vs.ctrl": a level, or its place from 1 if the levels are not numbers.
+        by : str, list of str or None, optional
+            The columns within which to compare, in place of the present ones. None compares all the rows.
+        simple : str or list of str, optional
+            The columns to compare, within all the others.
         """
-        return self._again(contrasting.contrast(self._draft, method, interaction, ref, adjust, ratio), level, std_err)
+        draft = contrasting.regroup(self._draft, by, simple)
+        return self._again(contrasting.contrast(draft, method, interaction, ref, adjust, ratio), level, std_err)
 
     def pairs(
         self,
@@ -134,14 +141,15 @@ class Estimates(Printable):
         reverse: bool = False,
         adjust: str | None = None,
         ratio: bool = False,
+        by: Any = ...,
+        simple: Any = None,
         level: float | None = None,
         std_err: str | None = None,
     ) -> Estimates:
         """Return `contrast("pairwise")`, or with `reverse`, `contrast("revpairwise")`."""
         method = "revpairwise" if reverse else "pairwise"
-        return self.contrast(method, adjust=adjust, ratio=ratio, level=level, std_err=std_err)
+        return self.contrast(method, adjust=adjust, ratio=ratio, by=by, simple=simple, level=level, std_err=std_err)
 
-    @without_numpy_warnings
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
         """Return the variance matrix of the estimates as they are shown."""
         names = self._row_names()
@@ -152,7 +160,6 @@ class Estimates(Printable):
         slopes[self._known] = self._draft.scale.show(quantities.values)[1][self._known]
         return pd.DataFrame(quantities.variance() * np.outer(slopes, slopes), index=names, columns=names)
 
-    @without_numpy_warnings
     def test(self, std_err: str | None = None) -> pd.DataFrame:
         """Test that all the estimable rows are 0, or all the ratios 1. The columns are those of `Fit.anova`."""
         quantities = self._again(self._draft, None, std_err)._draft.quantities
