@@ -107,3 +107,19 @@ def test_bases_learnt_from_imputed_values_are_refused(term):
 def test_one_fit_is_refused():
     with pytest.raises(QLSError, match="two or more"):
         pool(fits()[:1])
+
+
+def test_a_subgroup_may_be_defined_by_an_imputed_column():
+    each = fits("bdi ~ arm + month", subset="bdi > 8")
+    assert len({fit.nobs for fit in each}) > 1
+    got = pool(each).tidy()
+    want = rubin([fit.coef() for fit in each], [fit.se() for fit in each])
+    close(got[["estimate", "std.error", "df"]], want)
+    assert f"observations: {min(fit.nobs for fit in each)} to " in repr(pool(each))
+
+
+def test_fits_with_other_fixed_matrices_are_refused():
+    each = [fit.update(correlation=q.Fixed(r + (1 - r) * np.eye(5))) for fit, r in zip(fits(), (0.2, 0.2, 0.3))]
+    assert len(pool(each[:2]).coef())
+    with pytest.raises(QLSError, match="fits 1 and 3 differ in their correlation"):
+        pool(each)
