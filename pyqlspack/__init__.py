@@ -1,18 +1,17 @@
 """Quasi-least squares and GEE regression for longitudinal and clustered data."""
 
 from . import datasets
+from ._api.comparison import compare, regression_table
+from ._api.estimates import Estimates
+from ._api.fit import Fit
 from ._api.functions import gee, qls
+from ._api.pooled import pool
 from ._correlation.structure import Structure
 from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
 from ._families.negative_binomial import negative_binomial
 from ._families.ordinal import ordinal
 from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, poisson
 from ._options.dropout import Dropout
-from ._results.comparison import compare
-from ._results.fit import Fit
-from ._results.means.estimates import Estimates
-from ._results.pooled import pool
-from ._results.regression_table import regression_table
 from ._structures.ar1 import AR1
 from ._structures.exchangeable import Exchangeable
 from ._structures.familial import ExtendedFamilial, Familial

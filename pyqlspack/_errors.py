@@ -6,7 +6,7 @@ import difflib
 import sys
 import warnings
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
@@ -97,6 +97,10 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     items = list(items)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(repr(str(item)) for item in items[:most]) + rest
+
+
+def abridged(texts: Sequence[str], most: int) -> str:
+    return ", ".join(texts if len(texts) <= most else [*texts[:most], "..."])
 
 
 def kind_of(given: object) -> str:

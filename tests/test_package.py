@@ -4,6 +4,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import MISSING, fields
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -16,10 +17,11 @@ from pyqlspack._options.options import Options
 
 PACKAGE = Path(pyqlspack.__file__).parent
 # A room may import from those after it, and from none before it.
-ROOMS = (
-    "_api _results _display _data _options _inference _estimation _structures _formula _correlation _families _columns"
-)
+ROOMS = """_api _reports _means _hypotheses _planning _analysis _extensions _display _data _model_frame _options
+_inference _estimation _structures _formula _correlation _families _columns"""
 NEVER = {
+    "_data": "_formula",
+    "_means": "_hypotheses _planning",
     "_display": "_data _options _inference _estimation _structures _formula _correlation _families",
     "_inference": "pandas _formula _columns _structures",
     "_estimation": "pandas _formula _columns _structures",
@@ -78,8 +80,12 @@ def test_no_import_points_up():
             assert not {each.partition(".")[0] for each in used} & {*above, *NEVER.get(room, "").split()}, name
 
 
+def test_no_folder_holds_over_twenty_files():
+    assert max(Counter(path.parent for path in PACKAGE.rglob("*.py")).values()) <= 20
+
+
 def test_no_imports_run_in_a_circle():
-    assert "_results.fit" in TopologicalSorter(imports()).static_order()
+    assert "_api.fit" in TopologicalSorter(imports()).static_order()
 
 
 def test_the_signatures_agree_with_the_options():

@@ -1,1 +1,1 @@
-"""The functions that users call to make a fit."""
+"""Every public function and object. Each hands its work down."""

@@ -11,7 +11,7 @@ from .._families.family import Family
 from .._options.dropout import Dropout
 from .._options.options import Options
 from .._public import public
-from .._results.fit import Fit, make_fit
+from .fit import Fit, make_fit
 
 
 @public

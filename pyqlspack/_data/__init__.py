@@ -1,1 +1,1 @@
-"""From a user's frame and arguments to blocks of whole clusters."""
+"""Rows in order, as blocks of whole clusters in memory or on Dask."""

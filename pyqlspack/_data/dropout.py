@@ -14,17 +14,18 @@ from .._clusters import Clusters
 from .._columns.frames import Frame
 from .._columns.values import missing
 from .._errors import QLSError, count
-from .._estimation.basis import Basis
 from .._estimation.block import Block
+from .._estimation.design.basis import Basis
 from .._estimation.dropout import Weighting
-from .._formula.design import Design
+from .._model_frame.axes import read_visits
+from .._model_frame.cluster_ids import number_clusters
+from .._model_frame.description import Description
+from .._model_frame.model_frame import ModelFrame
+from .._model_frame.request import Request
+from .._model_frame.screening import Account
 from .._options.dropout import Dropout
 from .._types import Array
-from .axes import read_visits
-from .model_frame import ModelFrame
-from .ordering import number_clusters
-from .request import Request
-from .screening import Account
+from .blocking import block_of, clustered
 from .source import MemorySource
 
 
@@ -66,7 +67,7 @@ class _Attendance(ModelFrame):
             "planned visit as waves=."
         )
 
-    def schedule_block(self, seen: Block, design: Design, basis: Basis) -> Block:
+    def schedule_block(self, seen: Block, description: Description, basis: Basis) -> Block:
         """Return the same clusters with a row for every scheduled visit."""
         visits, owners = seen.clusters.sizes[-1], self.owners[seen.places[seen.clusters.starts]]
         grid = np.full((len(self.labels), visits), -1)
@@ -82,8 +83,13 @@ class _Attendance(ModelFrame):
             )
         places, order = np.unique(grid.ravel(), return_inverse=True)
         coordinates = np.array([values[grid.ravel()] for _, values in self.ordering]).reshape(-1, grid.size)
-        block = self.block_of(
-            places, design, basis, Clusters(np.full(len(grid), visits), seen.clusters.ids, coordinates), order
+        block = block_of(
+            self,
+            places,
+            description,
+            basis,
+            Clusters(np.full(len(grid), visits), seen.clusters.ids, coordinates),
+            order,
         )
         roots = None if block.root_weights is None else np.where(block.root_weights > 0, block.root_weights, 1.0)
         return replace(block, y=np.nan_to_num(block.y), root_weights=roots)
@@ -129,11 +135,11 @@ class DropoutSource(MemorySource):
         self._x[:, self._at_risk] = x / sizes[:, None]
 
     def blocks(self, basis: Basis) -> LocalBlocks[Block]:
-        rows, design = self._rows, self.description.design
+        rows = self._rows
         assert isinstance(rows, _Attendance)
-        whole = rows.clustered(design, basis)
+        whole = clustered(rows, self.description, basis)
         if self.needs_schedule:
-            whole = replace(whole, schedule=rows.schedule_block(whole, design, basis))
+            whole = replace(whole, schedule=rows.schedule_block(whole, self.description, basis))
         whole = self.weighting.weigh(whole, self._x[:, whole.places], self._gamma)
         self._used = replace(self._used, weights=whole.total_weights[np.argsort(whole.places)])
         return LocalBlocks(whole.split())

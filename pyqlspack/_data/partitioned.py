@@ -12,23 +12,21 @@ import pandas as pd
 
 from .._blocks import Blocks, LocalBlocks
 from .._columns.categories import find_categories, join_categories, set_categories
-from .._columns.frames import Frame, as_frame, is_dask
-from .._errors import QLSError, UnknownName
-from .._estimation.basis import Basis
+from .._columns.frames import as_frame, is_dask
+from .._errors import QLSError
 from .._estimation.block import Block
-from .._formula.design import Design
-from .._formula.evaluator import Evaluator
-from .._formula.memory import Unlearnt
+from .._estimation.design.basis import Basis
+from .._model_frame.description import Description
+from .._model_frame.partitions import check_names, evaluate_partition, learn_from_partition
+from .._model_frame.request import Request, column_names
+from .._model_frame.used_rows import UsedRows
 from .._progress import progress
-from .._sums import First
 from .._types import Array
+from .blocking import clustered, unclustered
 from .dask_blocks import DaskBlocks, Task, add_up, each
-from .model_frame import Description
 from .partitioned_ids import doubt_partitioned_ids, gather_clusters, has_whole_clusters
-from .partitions import evaluate_partition, map_rows, partitions
-from .request import Request, column_names
+from .partitions import map_rows, partitions
 from .source import RowFunction, Source
-from .used_rows import UsedRows
 
 T = TypeVar("T")
 
@@ -44,7 +42,7 @@ class PartitionedSource(Source):
         data = _attach_vectors(request, data)
         # The vectors are columns now, and must not travel to the workers with the request.
         self.request, self.state = replace(request, vectors={}), {}
-        _check_names(self.request, as_frame(data._meta), column_names(data)[0])
+        check_names(self.request, as_frame(data._meta), column_names(data)[0])
         self._whole, self.names = data, column_names(data)[1]
         wanted = self.request.columns(self.names)
         self._data = _project(data, wanted)
@@ -58,7 +56,7 @@ class PartitionedSource(Source):
         parts = partitions(self._data)
         with progress("reading", unit="pass") as tick:
             while True:
-                found = add_up(each(partial(_shares, self.request, dict(self.state)), "learn", parts))
+                found = add_up(each(partial(learn_from_partition, self.request, dict(self.state)), "learn", parts))
                 if found is None:
                     raise QLSError("No rows are left to fit: the data have none.")
                 shares, described = found
@@ -72,20 +70,20 @@ class PartitionedSource(Source):
         numbered = self._data.map_partitions(_with_partition_number, number, meta=number(self._data._meta, 0))
         if not has_whole_clusters(self.request, self.state, self._data):
             numbered = gather_clusters(self.request, self.state, numbered)
-        build = partial(_build, self.request, self.state, self.description.design, basis)
+        build = partial(_build, self.request, self.state, self.description, basis)
         return DaskBlocks(each(build, "blocks", partitions(numbered)))
 
     def by_row(
         self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str], is_padded: bool
     ) -> Any:
-        request, state, design = self.request, self.state, self.description.design
+        request, state, description = self.request, self.state, self.description
 
         def compute(frame: pd.DataFrame) -> pd.DataFrame:
             rows = evaluate_partition(request, frame, state)
             values = np.full((len(frame), len(names)), np.nan)
             if rows is not None and rows.n_rows:
                 with np.errstate(all="ignore"):
-                    values[rows.rows] = function(rows.unclustered(design, basis)).T
+                    values[rows.rows] = function(unclustered(rows, description, basis)).T
             shown = slice(0) if rows is None else rows.chosen if is_padded else rows.rows
             return pd.DataFrame(values[shown], frame.index[shown], names)
 
@@ -130,27 +128,6 @@ def _project(data: Any, wanted: Collection[str]) -> Any:
     return data.map_partitions(unify, meta=unify(data._meta))
 
 
-def _check_names(request: Request, empty: Frame, names: list[str]) -> None:
-    """Refuse unknown columns here, where all the columns are there to suggest from."""
-    own = replace(empty, names=[name for name in names if name not in request.vectors])
-    evaluator = Evaluator(own, request.environment, {}, is_part=True)
-    for node in request.nodes:
-        try:
-            evaluator.variable(node)
-        except UnknownName:
-            raise
-        except (Unlearnt, QLSError):  # Other faults may come only from the frame's being empty.
-            continue
-
-
-def _shares(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> Any:
-    try:
-        rows = evaluate_partition(request, frame, state)
-        return None if rows is None else ({}, First(rows.describe()))
-    except Unlearnt as unlearnt:
-        return unlearnt.shares, None
-
-
 def _with_partition_number(frame: pd.DataFrame, function: Task, partition_info: Any = None) -> pd.DataFrame:
     return function(frame, partition_info["number"] if partition_info else 0)
 
@@ -162,14 +139,14 @@ def _number_rows(index_names: list[str], frame: pd.DataFrame, partition: int) ->
 
 
 def _build(
-    request: Request, state: dict[Hashable, Any], design: Design, basis: Basis, frame: pd.DataFrame
+    request: Request, state: dict[Hashable, Any], description: Description, basis: Basis, frame: pd.DataFrame
 ) -> LocalBlocks[Block]:
     if not frame[_PLACE].is_monotonic_increasing:
         frame = frame.sort_values(_PLACE)
     rows = evaluate_partition(request, frame, state)
     if rows is None or not rows.n_rows:
         return LocalBlocks([])
-    whole = rows.clustered(design, basis)
+    whole = clustered(rows, description, basis)
     whole = replace(whole, places=frame[_PLACE].to_numpy()[whole.places])
     # Copies, not views: they spill to disk and return without more copying.
     return LocalBlocks([replace(block, x=block.x.take(np.arange(len(block.y)))) for block in whole.split()])

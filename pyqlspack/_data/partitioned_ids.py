@@ -12,16 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._columns.frames import as_frame
-from .._columns.ids import Ids, doubt_lookalike_ids, read_ids
+from .._columns.ids import doubt_lookalike_ids, read_ids
 from .._columns.labels import label
 from .._columns.lookalikes import find_lookalikes, lookalike_keys
 from .._errors import DataWarning
-from .._formula.evaluator import Evaluator
-from .._formula.tree import Name
+from .._model_frame.partitions import evaluate_partition, partition_ids
+from .._model_frame.request import Request, title
 from .dask_blocks import Task, add_up, each
-from .partitions import evaluate_partition, partitions
-from .request import Request
-from .variables import evaluate_ids
+from .partitions import partitions
 
 _KEY = "pyqlspack key"
 
@@ -29,8 +27,8 @@ _KEY = "pyqlspack key"
 def doubt_partitioned_ids(request: Request, state: dict[Hashable, Any], data: Any) -> list[DataWarning]:
     """Look on the workers for ids that look alike."""
     columns = as_frame(data._meta)
-    named = [node.name for node in request.groupings.values() if isinstance(node, Name)]
-    if len(named) == len(request.groupings) and all(read_ids(columns.read(name)).labels is None for name in named):
+    named = [title(node) for node in request.groupings.values()]
+    if all(name in columns and read_ids(columns.read(name)).labels is None for name in named):
         return []
     labels = each(partial(_id_labels, request, state), "labels", partitions(data))
     table = dd.from_delayed(labels, meta=_id_labels(request, state, pd.DataFrame()), verify_meta=False)
@@ -55,10 +53,6 @@ def gather_clusters(request: Request, state: dict[Hashable, Any], data: Any) -> 
     return data.map_partitions(Task(partial(_key_rows, request, state)), meta=meta).shuffle(on=_KEY, ignore_index=True)
 
 
-def _ids(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Ids]:
-    return evaluate_ids(request.ids, Evaluator(as_frame(frame), request.environment, dict(state), is_part=True))
-
-
 def _id_labels(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:
     rows = evaluate_partition(request, frame, state)
     found = [(name, each) for name, labels in (rows.id_labels() if rows else {}).items() for each in labels]
@@ -75,7 +69,7 @@ def _find_lookalikes(table: pd.DataFrame) -> dict[str, list[list[str]]]:
 
 
 def _id_range(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Any]:
-    ids = _ids(request, state, frame)[0] if len(frame) else None
+    ids = partition_ids(request, state, frame)[0] if len(frame) else None
     if ids is None or ids.absent.all():
         return []
     values = ids.keys[~ids.absent] if ids.labels is None else ids.in_rows(~ids.absent)
@@ -88,6 +82,6 @@ def _id_range(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame)
 def _key_rows(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:
     """Give the rows of a cluster one key, by which a shuffle brings them together."""
     keys = np.zeros(len(frame), dtype=np.uint64)
-    for ids in _ids(request, state, frame) if len(frame) else ():
+    for ids in partition_ids(request, state, frame) if len(frame) else ():
         keys = keys * np.uint64(31) + ids.hashes()
     return frame.assign(**{_KEY: keys})

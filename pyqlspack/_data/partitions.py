@@ -1,17 +1,14 @@
-"""A Dask frame's partitions, and a request evaluated on one of them."""
+"""A Dask frame's partitions."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
 
-from .._columns.frames import as_frame
 from .dask_blocks import each
-from .model_frame import ModelFrame
-from .request import Request
 
 
 def partitions(data: Any) -> list[Any]:
@@ -24,7 +21,3 @@ def map_rows(data: Any, function: Any, names: Sequence[str]) -> Any:
     meta = pd.DataFrame(index=data._meta.index, columns=names, dtype=float)
     divisions = data.divisions if data.known_divisions else None
     return dd.from_delayed(each(function, "rows", partitions(data)), meta=meta, divisions=divisions, verify_meta=False)
-
-
-def evaluate_partition(request: Request, frame: pd.DataFrame, state: dict[Hashable, Any]) -> ModelFrame | None:
-    return ModelFrame(request, as_frame(frame), dict(state), is_part=True) if len(frame) else None

@@ -15,12 +15,14 @@ from .._columns.frames import Frame
 from .._columns.ids import doubt_lookalike_ids
 from .._columns.lookalikes import find_lookalikes
 from .._errors import DataWarning
-from .._estimation.basis import Basis
 from .._estimation.block import Block
+from .._estimation.design.basis import Basis
+from .._model_frame.description import Description, describe
+from .._model_frame.model_frame import ModelFrame
+from .._model_frame.request import Request
+from .._model_frame.used_rows import UsedRows
 from .._types import Array
-from .model_frame import Description, ModelFrame
-from .request import Request
-from .used_rows import UsedRows
+from .blocking import clustered
 
 T = TypeVar("T")
 
@@ -74,7 +76,7 @@ class MemorySource(Source):
             frame = frame.attach(name, name.removesuffix("="), vector)
         self.request, self.state, self.index = request, {}, frame.index
         self._rows: ModelFrame | None = self._choose_rows(frame)
-        description, self._chosen = self._rows.describe(), self._rows.chosen
+        description, self._chosen = describe(self._rows), self._rows.chosen
         self.names, self._used = [name for name in frame.vectors if name not in request.vectors], self._rows.used()
         doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
         for name, labels in self._rows.id_labels().items():
@@ -86,7 +88,7 @@ class MemorySource(Source):
 
     def blocks(self, basis: Basis) -> LocalBlocks[Block]:
         assert self._rows is not None
-        return LocalBlocks(self._rows.clustered(self.description.design, basis).split())
+        return LocalBlocks(clustered(self._rows, self.description, basis).split())
 
     def release(self) -> None:
         self._rows = None

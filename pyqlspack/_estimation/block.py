@@ -11,7 +11,7 @@ import numpy as np
 from .._clusters import Clusters, joined, taken
 from .._correlation.protocols.working_correlation import Correlation
 from .._types import Array
-from .columns import Columns
+from .design.columns import Columns
 
 # A block's share of the design matrix, in entries: small enough to stay in cache.
 _ENTRIES = 2**18

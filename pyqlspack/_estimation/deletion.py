@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimation.block import Block
-from .._estimation.information import Information
 from .._types import Array
+from .block import Block
+from .information import Information
 from .point import Equation, Point
 
 # The most entries of H_i held at once.

@@ -10,7 +10,7 @@ from .._clusters import Clusters
 from .._families.links import Logit
 from .._types import Array
 from .block import Block, Staying
-from .columns import DenseColumns
+from .design.columns import DenseColumns
 
 
 @dataclass(frozen=True)

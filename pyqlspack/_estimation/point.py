@@ -12,7 +12,7 @@ from .._correlation.protocols.working_correlation import Correlation
 from .._families.family import Family
 from .._types import Array
 from .block import Block
-from .derivatives import Derivatives
+from .design.derivatives import Derivatives
 
 
 def inner(left: Array, right: Array) -> float:

@@ -14,7 +14,7 @@ from .._errors import QLSError
 from .._families.family import Family
 from .._types import Array
 from .block import Block
-from .derivatives import Derivatives
+from .design.derivatives import Derivatives
 from .information import Information
 from .point import Equation, Point
 

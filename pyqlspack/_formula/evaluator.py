@@ -21,11 +21,11 @@ from .._errors import QLSError, UnknownName
 from .._other_tools import advise
 from .contrasts import KINDS
 from .environment import Environment, columns_named, hides_builtin, stems
-from .foreign import Foreign
 from .functions import FUNCTIONS, bind_arguments, keeps_state, summaries
 from .memory import Memory
 from .operators import binary, matrix_column, unary
-from .python_calls import PythonCalls
+from .python.calls import PythonCalls
+from .python.foreign import Foreign
 from .sightings import Sightings
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimation.block import Block
-from .._estimation.derivatives import Derivatives
+from .._estimation.design.derivatives import Derivatives
 from .._estimation.point import Point
 from .._types import Array
 

@@ -7,8 +7,8 @@ from helpers import ar1, close, memory_under, quiet, same_fit, simulate
 
 import pyqlspack as q
 from pyqlspack._correlation.forms import banded
-from pyqlspack._data import design_columns
 from pyqlspack._estimation import block
+from pyqlspack._model_frame import design_columns
 from pyqlspack._structures.kronecker import Kronecker
 
 TERMS = ["x", "site", "arm * factor(time)", "C(day, contr.sum)", "x:arm", "x:day", "I(x > 0) * ordered(time)"]

@@ -1,0 +1,1 @@
+"""The course from options to estimates, and what it leaves."""

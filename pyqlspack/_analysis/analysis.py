@@ -1,0 +1,113 @@
+"""One stage of a fit with all that surrounds it: what every table and plot is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from .._data.source import RowFunction, Source
+from .._estimation.design.basis import Basis
+from .._estimation.model import Estimate
+from .._estimation.stages import Stages
+from .._formula.design import Design
+from .._inference.diagnostics import prentice
+from .._inference.quantities import Delta
+from .._inference.variance import Settings, Variances
+from .._model_frame.new_rows import NewRows
+from .._options.options import Options
+from .._spellings import canonical
+from .._types import Array
+from .coefficients import Coefficients
+
+
+@dataclass(frozen=True)
+class Analysis:
+    options: Options
+    source: Source
+    basis: Basis
+    stages: Stages
+    #: The model for staying, under dropout.
+    staying: Analysis | None = None
+    stage: str = "final"
+
+    def at(self, stage: str) -> Analysis:
+        return replace(self, stage=stage)
+
+    @cached_property
+    def variances(self) -> Variances:
+        options = self.options
+        settings = Settings(options.scale if options.family.has_mean else 1.0, options.draws, options.seed)
+        return Variances(self.stages, self.stage, settings, self.source.description.suspicions)
+
+    @property
+    def std_err(self) -> str:
+        return self.options.std_err
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.variances.estimate
+
+    @property
+    def design(self) -> Design:
+        return self.source.description.design
+
+    @property
+    def structure_name(self) -> str:
+        return "independence" if self.stage == "initial" else self.estimate.model.recipe.structure.name
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return Coefficients(self.design, self.basis, self.estimate.point.family)
+
+    @property
+    def alpha(self) -> pd.Series:
+        point = self.estimate.point
+        names = [parameter.name for parameter in point.correlation.parameters]
+        return pd.Series(point.correlation.report(point.theta), index=names, name="alpha", dtype=float)
+
+    @property
+    def event(self) -> str | None:
+        """The line that says which of a response's two labels is the event."""
+        family, labels = self.estimate.point.family, self.source.description.labels
+        return family.remarks(str(self.design.terms.response), labels)[0] if labels and family.has_mean else None
+
+    def kind(self, std_err: str | None) -> str:
+        kind = self.std_err if std_err is None else canonical("std_err", std_err)
+        self.options.refuse_errors(kind)
+        return kind
+
+    @property
+    def new_rows(self) -> NewRows:
+        return NewRows(self.source.request, self.design, self.basis, self.source.state, self.source.description.dtypes)
+
+    def linear(self, rows: Array, kind: str, shift: Array | float = 0.0) -> Delta:
+        """Return combinations of the working coefficients."""
+        return Delta(rows @ self.estimate.point.beta + shift, rows, self.variances, kind)
+
+    def by_row(self, function: RowFunction, names: Sequence[str], *, may_pad: bool = True) -> Any:
+        is_padded = may_pad and self.options.na_action == "exclude"
+        return self.source.by_row(self.estimate.model.blocks, self.basis, function, names, is_padded)
+
+    @property
+    def restarted_ids(self) -> int | None:
+        """The number of runs of equal ids, if ids recur in separate runs of several rows."""
+        survey, runs = self.estimate.model.survey, self.source.description.runs
+        return runs if survey.n_clusters < runs <= survey.n_rows / 1.5 else None
+
+    @cached_property
+    def prentice_interval(self) -> tuple[float, float] | None:
+        return prentice.alpha_bounds(self.estimate) if len(self.estimate.point.theta) == 1 else None
+
+    @cached_property
+    def violates_prentice(self) -> bool:
+        if not self.source.description.is_binary:
+            return False
+        interval, alpha = self.prentice_interval, self.alpha.to_numpy()
+        # In an extreme unit of time, Markov's alpha and its bound round to the same 0 or 1.
+        if interval is None or alpha[0] == interval[1]:
+            return prentice.count_violations(self.estimate) > 0
+        return not interval[0] <= alpha[0] <= interval[1]

@@ -1,0 +1,57 @@
+"""One cluster's working correlation, and the Prentice bounds, with labels."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._clusters import Clusters
+from .._columns.series import text_of
+from .._errors import QLSError, listing
+from .._inference.diagnostics.prentice import list_violations
+from .._sums import First
+from .analysis import Analysis
+
+_LARGEST_MATRIX = 10_000
+
+
+def _find(wanted: Any, size: int, clusters: Clusters) -> First[Clusters] | None:
+    matches = clusters.sizes == size if wanted is None else pd.Index(clusters.ids, tupleize_cols=False).isin([wanted])
+    return First(clusters.take(np.flatnonzero(matches)[:1])) if matches.any() else None
+
+
+def working_matrix(analysis: Analysis, wanted: Any, factor: str | None) -> pd.DataFrame:
+    point, survey = analysis.estimate.point, analysis.estimate.model.survey
+    found = survey.sum(partial(_find, text_of(wanted), survey.largest))
+    if found is None:
+        example = survey.sum(lambda clusters: First(clusters.ids[:1].tolist()[0])).value
+        raise QLSError(f"No cluster in the fit has the id {wanted!r}. Ids look like {example!r}.")
+    cluster, axes = found.value, survey.axes
+    if factor is not None:
+        factors = dict(zip((axis.name for axis in axes), zip(axes, point.correlation.factors(point.theta, cluster))))
+        if factor not in factors:
+            raise QLSError(f"{factor!r} is not a Kronecker factor of this fit, which has {listing(factors) or 'none'}.")
+        axis, (levels, matrix) = factors[factor]
+        index = pd.Index([axis.label(level) for level in levels], name=factor)
+        return pd.DataFrame(matrix, index=index, columns=index)
+    if cluster.n_rows > _LARGEST_MATRIX:
+        raise QLSError(f"That cluster's {cluster.n_rows:,} rows are too many for a matrix. Choose a smaller one's id.")
+    labels = [pd.Index(map(axis.label, values), name=axis.name) for axis, values in zip(axes, cluster.coordinates)]
+    index = pd.MultiIndex.from_arrays(labels) if len(labels) > 1 else (labels or [pd.Index(cluster.positions + 1)])[0]
+    matrix = point.correlation.matrices(point.theta, point.correlation.coordinates(cluster)[:, None])[0]
+    return pd.DataFrame(matrix, index=index, columns=index)
+
+
+def prentice_bounds(analysis: Analysis) -> tuple[float, float] | pd.DataFrame:
+    if not analysis.source.description.is_binary:
+        raise QLSError('Prentice bounds are for binary outcomes: a response of 0 and 1 with family="binomial".')
+    if analysis.prentice_interval is not None:
+        return analysis.prentice_interval
+    found = list_violations(analysis.estimate)
+    order = np.unique([found.first, found.second], axis=1, return_index=True)[1]
+    ids, first, second, *numbers = (values[order] for values in found)
+    rows = {"row1": analysis.source.row_labels(first), "row2": analysis.source.row_labels(second)}
+    return pd.DataFrame({"id": ids, **rows, **dict(zip(("correlation", "lower", "upper"), numbers))})

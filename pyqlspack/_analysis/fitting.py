@@ -1,0 +1,120 @@
+"""The course from checked options to an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._blocks import Blocks
+from .._columns.frames import is_dask
+from .._data.dropout import DropoutSource
+from .._data.source import MemorySource, Source
+from .._errors import QLSError, count, explaining, listing
+from .._estimation.block import Block
+from .._estimation.design.basis import Basis, orthogonalise
+from .._estimation.model import Model, Recipe
+from .._estimation.refitting import estimate_family
+from .._estimation.stages import Stages, fit_stages
+from .._estimation.start import Start, find_start, given_start
+from .._families.family import Family
+from .._model_frame.request import read_request
+from .._options.options import Options
+from .._progress import progress
+from .._types import Array
+from .analysis import Analysis
+from .coefficients import Coefficients
+
+
+def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
+    """`namespace` holds the variables that the formula may name."""
+    source = _open(options, namespace)
+    staying = _fit_staying(source, options, namespace) if isinstance(source, DropoutSource) else None
+    with (
+        explaining(source.description.suspicions),
+        progress(options.method, unit="pass", shown=not source.in_memory) as tick,
+    ):
+        basis, stages = _estimate(source, options, tick)
+    return Analysis(options, source, basis, stages, staying)
+
+
+def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str, Any]) -> Analysis:
+    """Fit the logistic model for staying, and weight the source by it."""
+    frame, response, at_risk = source.risks()
+    formula = f"{response} ~ {source.dropout.formula}"
+    own = Options.read("gee", formula=formula, data=frame, id=options.id, family="binomial", correlation="independence")
+    own = own.changed(std_err="model", subset=at_risk, scale=1, aliased=options.aliased, tol=options.tol)
+    try:
+        staying = analyse(own, namespace)
+    except QLSError as error:
+        raise QLSError(f"Cannot use the model for staying: {error}") from error.__cause__
+    if (account := staying.source.description.account).incomplete:
+        raise QLSError(
+            f"The model for staying lacks {listing(account.gaps)} in {count(account.incomplete, 'observed row')}. "
+            "Fill those values, or leave them out of dropout=."
+        )
+    columns = staying.by_row(lambda block: block.x.dense(), staying.coefficients.names)
+    source.weigh(columns.to_numpy().T, staying.estimate.point.beta)
+    return staying
+
+
+def _recipe(options: Options, source: Source) -> Recipe:
+    moments = options.moments if options.method == "gee" else None
+    weighting = source.weighting if isinstance(source, DropoutSource) else None
+    family = options.family.for_labels(source.description.labels)
+    return Recipe(family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
+
+
+def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
+    request = read_request(options, namespace)
+    if options.dropout is not None:
+        return DropoutSource(request, options.data, options.dropout, needs_schedule=options.method == "gee")
+    if not is_dask(options.data):
+        return MemorySource(request, options.data)
+    from .._data.partitioned import PartitionedSource
+
+    return PartitionedSource(request, options.data)
+
+
+def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> tuple[Basis, Stages]:
+    recipe = _recipe(options, source)
+    basis, blocks, start = _condition(source, recipe.family, drops_aliased=options.aliased == "drop")
+    source.release()
+    recipe = replace(recipe, family=estimate_family(recipe, blocks))
+    if options.start is not None:
+        coefficients = Coefficients(source.description.design, basis, recipe.family)
+        beta = np.linalg.solve(coefficients.to_user, _match_start(options.start, coefficients.names))
+        start = given_start(start, blocks, recipe.family, beta)
+    model = Model(recipe, blocks, source.description.axes, start)
+    del blocks
+    return basis, fit_stages(model, tick)
+
+
+def _match_start(given: pd.Series | Array, names: Sequence[str]) -> Array:
+    if len(given) != len(names) or (isinstance(given, pd.Series) and set(given.index) != set(names)):
+        raise QLSError(
+            f"start= must have one value for each of the {count(len(names), 'coefficient')}: {listing(names, 12)}. "
+            "Give those, or start=None."
+        )
+    if isinstance(given, pd.Series) and list(given.index) == list(names):
+        return given.to_numpy()
+    return given[list(names)].to_numpy() if isinstance(given, pd.Series) else given
+
+
+def _condition(source: Source, family: Family, *, drops_aliased: bool) -> tuple[Basis, Blocks[Block], Start]:
+    """Build the blocks, and build them again in other columns if theirs are nearly dependent."""
+    basis, design = source.description.basis, source.description.design
+    blocks = source.blocks(basis)
+    if blocks.sum(lambda block: len(block.clusters)) < 2:
+        raise QLSError("The rows used form one cluster, and at least two are needed. Check that id names the clusters.")
+    start = find_start(blocks, family)
+    if start.is_well_conditioned:
+        return basis, blocks, start
+    judged_by_spread = design.single_variables & design.terms.has_intercept
+    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, drops_aliased=drops_aliased)
+    del blocks
+    blocks = source.blocks(basis)
+    return basis, blocks, find_start(blocks, family)

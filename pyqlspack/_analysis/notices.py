@@ -1,0 +1,166 @@
+"""What is doubtful about a fit, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._correlation.protocols.survey import Need
+from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
+from .._estimation.information import Information
+from .._estimation.model import Outcome
+from .._inference.diagnostics import prentice
+from .analysis import Analysis
+from .attrition import doubt_dropout
+
+_FAILURES = {
+    Outcome.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
+    Outcome.SEPARATED: (
+        ": fitted means run to the edge of their range through {moving}, which is separation. Their estimates and "
+        "errors mean nothing. Merge sparse levels or drop those terms."
+    ),
+    Outcome.ON_EDGE: (
+        ": under the {link} link the best fit puts some means on the edge of their range, where the standard errors "
+        "do not hold. Use the family's default link, or fewer terms."
+    ),
+    Outcome.NO_MAXIMUM: (
+        ": even under independence, no finite values of {moving} were found to fit best under the {link} link. "
+        "Use another link, or give other values as start=."
+    ),
+    Outcome.NO_ROOT: (
+        ": under the {structure} correlation the equations have no solution near the independence fit, and more "
+        'iterations will not help. Use correlation="independence", a simpler structure or fewer terms.'
+    ),
+    Outcome.NO_CORRELATION: (
+        ": the equations of the {structure} correlation could not be solved. Use a simpler structure or, for your "
+        "own, another start and bounds."
+    ),
+}
+
+
+def find_notices(analysis: Analysis) -> list[QLSWarning]:
+    estimate, survey = analysis.estimate, analysis.estimate.model.survey
+    notices: list[QLSWarning] = list(analysis.source.description.notices)
+    if survey.ties.rows and analysis.restarted_ids and not estimate.model.correlation.has_levels:
+        notices.append(
+            DataWarning(
+                f"{survey.describe_ties()} The ids also recur in separate runs of rows. If they restart in each "
+                "site, different subjects have been merged: write id=[site, id], with those columns' names."
+            )
+        )
+    elif survey.ties.rows and estimate.model.recipe.structure._need is Need.ORDER:
+        notices.append(DataWarning(f"{survey.describe_ties()} Tied rows keep their order in the data."))
+    if estimate.is_exact:
+        notices.append(DataWarning("The formula fits the response exactly, so the standard errors mean nothing."))
+    if not estimate.converged:
+        notices.append(ConvergenceWarning(_describe_nonconvergence(analysis)))
+    if estimate.at_boundary:
+        notices.append(BoundaryWarning(_describe_boundary(analysis)))
+    elif estimate.is_nearly_singular:
+        notices.append(BoundaryWarning(_describe_near_singularity(analysis)))
+    if doubt := estimate.point.correlation.doubt():
+        notices.append(DataWarning(doubt))
+    if analysis.violates_prentice and prentice.is_material(estimate, analysis.variances.of_theta):
+        notices.append(PrenticeWarning(_describe_prentice(analysis)))
+    return [*notices, *_doubt_staying(analysis), *doubt_dropout(analysis)]
+
+
+def doubt_few_clusters(analysis: Analysis, kind: str) -> Iterator[QLSWarning]:
+    clusters, p = analysis.estimate.model.survey.n_clusters, len(analysis.estimate.point.beta)
+    if clusters <= p and kind not in ("model", "cr2"):
+        yield DataWarning(
+            f"There are only {clusters} clusters for {p} coefficients, so robust standard errors are far too small. "
+            'Use std_err="cr2", or fewer terms.'
+        )
+
+
+def doubt_errors(analysis: Analysis, kind: str) -> list[QLSWarning]:
+    """Return what is doubtful about one kind of standard error."""
+    return [*doubt_few_clusters(analysis, kind), *analysis.variances.notices.get(kind, ())]
+
+
+def _doubt_staying(analysis: Analysis) -> Iterator[QLSWarning]:
+    if (staying := analysis.staying) is None:
+        return
+    said = {str(notice) for notice in analysis.source.description.notices}
+    yield from (notice for notice in staying.source.description.notices if str(notice) not in said)
+    if staying.estimate.outcome is Outcome.SEPARATED:
+        yield ConvergenceWarning(
+            f"The model for staying has separation through {listing(_moving_terms(staying))}: some rows always stay "
+            "or always leave. Rows that always stay do no harm, but nothing stands in for those that always leave. "
+            "Merge levels or drop those terms from dropout=."
+        )
+    elif not staying.estimate.converged:
+        yield ConvergenceWarning("The model for staying did not converge. See fit.dropout, and simplify it.")
+
+
+def _moving_terms(analysis: Analysis) -> list[str]:
+    """Name the coefficients whose last step did most to the linear predictor."""
+    step, names = analysis.estimate.last_step, analysis.coefficients.column_names
+    if step is None or not np.isfinite(step).all():
+        return []
+    to_user, p = analysis.basis.to_user, len(names)
+    start = Information(analysis.estimate.model.start.information.matrix[:p, :p])
+    # Each user column's length, less what the intercept explains, under the starting weights.
+    columns = np.linalg.solve(to_user.T, np.linalg.inv(start.root).T)
+    if analysis.design.terms.has_intercept and p > 1:
+        columns = columns - np.outer(columns @ columns[0], columns[0]) / (columns[0] @ columns[0])
+    effects = np.abs(to_user @ step[:p]) * np.linalg.norm(columns, axis=1)
+    return [names[k] for k in np.argsort(-effects) if effects[k] > 0.1 * effects.max()]
+
+
+def _describe_nonconvergence(analysis: Analysis) -> str:
+    estimate = analysis.estimate
+    cause = _FAILURES[estimate.outcome].format(
+        iterations=count(estimate.iterations, "iteration"),
+        moving=listing(_moving_terms(analysis)) or "the coefficients",
+        link=estimate.point.family.link.name,
+        structure=analysis.structure_name,
+    )
+    return f"The fit did not converge{cause}"
+
+
+def _describe_boundary(analysis: Analysis) -> str:
+    point, structure = analysis.estimate.point, analysis.structure_name
+    subject = f"alpha = {analysis.alpha.iloc[0]:.4g}" if len(point.theta) == 1 else "alpha"
+    region = "feasible region"
+    if len(point.theta) == 1:
+        only = point.correlation.parameters[0]
+        if np.isfinite(only.high - only.low) and only.report(only.low) == only.low:
+            region += f" ({only.low:.4g}, {only.high:.4g})"
+    if analysis.estimate.model.recipe.moments is not None:
+        return (
+            f"The moment estimate {subject} is outside the {region} of the {structure} structure, so the working "
+            "correlation is not positive definite. qls() gives a feasible estimate."
+        )
+    advice = f"The {structure} structure probably does not suit the data: compare() it with others."
+    first, rejected = analysis.stages.debiased or analysis.stages.stage_one, analysis.estimate.rejected
+    assert first is not None
+    is_shrunk = bool((np.abs(point.theta) < np.abs(first.point.theta)).all())
+    source = "stage one's estimate" + ", shrunk towards independence" * is_shrunk
+    if rejected is None:
+        fate = source if is_shrunk else "held there"
+        return f"The estimate reached the boundary of the {region}, and {subject} is {fate}. {advice}"
+    values = [f"{value:.4g}" for value in point.correlation.report(rejected)]
+    root = ", ".join(values[:6]) + ", ..." * (len(values) > 6)
+    return f"Stage two's root ({root}) is outside the {region}, so {subject} is {source}. {advice}"
+
+
+def _describe_near_singularity(analysis: Analysis) -> str:
+    return (
+        f"The {analysis.structure_name} working correlation is nearly singular, with an eigenvalue under 0.01, so the "
+        "coefficients may be imprecise. compare() it with other structures."
+    )
+
+
+def _describe_prentice(analysis: Analysis) -> str:
+    subject = "Some fitted correlations are outside their Prentice bounds (see prentice_bounds())"
+    if analysis.prentice_interval is not None:
+        lower, upper = analysis.prentice_interval
+        subject = f"alpha = {analysis.alpha.iloc[0]:.4g} is outside its Prentice bounds ({lower:.4g}, {upper:.4g})"
+    return (
+        f"{subject}: no binary data have exactly these means and correlations. GEE programs give "
+        "the same numbers without a check. If the formula is right, the coefficients and their robust errors still "
+        "hold, but alpha is only a working value and model-based errors are doubtful."
+    )

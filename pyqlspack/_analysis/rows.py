@@ -1,0 +1,144 @@
+"""Values for each row: fitted means, residuals, the model matrix and predictions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._columns.frames import as_frame, is_dask
+from .._errors import DataWarning, QLSError, count, warn
+from .._estimation.block import Block
+from .._estimation.design.columns import Columns
+from .._estimation.point import Point
+from .._families.links import Identity, Link
+from .._inference import wald
+from .._model_frame.new_rows import Built, NewRows
+from .._spellings import canonical
+from .._types import Array
+from .analysis import Analysis
+
+
+def residuals(analysis: Analysis, kind: str) -> Any:
+    point, kind = analysis.estimate.point, canonical("residual type", kind)
+    family = point.family
+    if kind == "working" and not family.has_mean:
+        raise QLSError(f'The {family.name} family has no working residuals. Use "pearson" or "response".')
+
+    def compute(block: Block) -> Array:
+        if kind == "pearson":
+            return np.atleast_2d(point.residuals(block)[0])
+        return np.atleast_2d(family.raw_residuals(kind, block.y, point.predictor(block), point.cuts))
+
+    names = family.thresholds if kind == "pearson" else family.outcomes
+    return analysis.by_row(compute, list(names)) if names else analysis.by_row(compute, ["residual"])["residual"]
+
+
+def model_matrix(analysis: Analysis, newdata: Any) -> Any:
+    basis, names = analysis.basis, analysis.coefficients.column_names
+    if newdata is None:
+        return analysis.by_row(lambda block: basis.restore(block.x.dense()), names, may_pad=False)
+    return _by_new_row(analysis.new_rows.without_offset(), newdata, lambda built: basis.restore(built.x.dense()), names)
+
+
+def _by_new_row(new_rows: NewRows, newdata: Any, function: Callable[[Built], Array], names: Sequence[str]) -> Any:
+    """Return a frame on the new data's index, with NaN for incomplete rows."""
+
+    def compute(data: Any) -> pd.DataFrame:
+        frame = as_frame(data, "newdata")
+        values = np.full((len(names), len(frame)), np.nan)
+        if len(frame):
+            built = new_rows.build(frame)
+            with np.errstate(all="ignore"):
+                values[:, built.places] = function(built)
+        return pd.DataFrame(values.T, index=frame.index, columns=names)
+
+    if not is_dask(newdata):
+        return compute(newdata)
+    from .._data.partitions import map_rows
+
+    return map_rows(newdata, compute, names)
+
+
+class _Predictor(ABC):
+    names: list[str]
+
+    @abstractmethod
+    def of_columns(self, x: Columns, offset: Array) -> Array: ...
+
+    def of_block(self, block: Block) -> Array:
+        return self.of_columns(block.x, block.offsets)
+
+    def of_new_rows(self, built: Built) -> Array:
+        known = built.defects.are_estimable
+        if not known.all():
+            rows = count((~known).sum(), "row")
+            warn([DataWarning(f"The prediction is NaN in {rows}: it is not estimable without the aliased columns.")])
+        return np.where(known, self.of_columns(built.x, built.offset), np.nan)
+
+
+class _Means(_Predictor):
+    def __init__(self, point: Point) -> None:
+        self.family, self.beta, self.cuts = point.family, point.beta[: point.n_columns], point.cuts
+        self.names = list(point.family.outcomes) or ["fit"]
+
+    def of_columns(self, x: Columns, offset: Array) -> Array:
+        return np.atleast_2d(self.family.mean(x.predict(self.beta) + offset, self.cuts))
+
+
+class _Predictions(_Predictor):
+    """The linear predictor through a link, with the errors or limits wanted.
+
+    `critical` gives the reach of rows' intervals in standard errors.
+    """
+
+    def __init__(
+        self, analysis: Analysis, link: Link, with_errors: bool, critical: Callable[[Array], Array] | None
+    ) -> None:
+        self.link, self.with_errors, self.critical = link, with_errors, critical
+        self.beta, self.coefficients = analysis.estimate.point.beta, analysis.coefficients
+        self.names = ["fit"] + ["lwr", "upr"] * (critical is not None) + ["se.fit"] * with_errors
+        self.variance = analysis.variances.of_beta(analysis.std_err) if len(self.names) > 1 else None
+
+    def of_columns(self, x: Columns, offset: Array) -> Array:
+        eta = x.predict(self.beta[: len(x)]) + offset - self.coefficients.origin @ self.beta
+        found = [self.link.inverse(eta)]
+        if self.variance is not None:
+            rows = self.coefficients.padded(x.dense().T) - self.coefficients.origin
+            errors = wald.standard_errors(rows, self.variance)
+            found += [] if self.critical is None else list(self.link.limits(eta, self.critical(rows) * errors))
+            found += [np.abs(self.link.slope(eta, found[0])) * errors] * self.with_errors
+        return np.array(found)
+
+
+def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, level: float, se_fit: bool) -> Any:
+    point, is_response = analysis.estimate.point, canonical("prediction type", scale) == "response"
+    with_limits = interval is not None and canonical("interval", interval) == "confidence"
+    predictor: _Predictor
+    if is_response and not (with_limits or se_fit):
+        predictor = _Means(point)
+    elif is_response and not point.family.has_mean:
+        raise QLSError("predict gives no errors for the levels' probabilities. Use margins(), with the values in at=.")
+    else:
+        critical = _critical_values(analysis, newdata, level) if with_limits else None
+        predictor = _Predictions(analysis, point.family.link if is_response else Identity(), bool(se_fit), critical)
+    if newdata is None:
+        table = analysis.by_row(predictor.of_block, predictor.names)
+    else:
+        table = _by_new_row(analysis.new_rows, newdata, predictor.of_new_rows, predictor.names)
+    return table if len(predictor.names) > 1 else table["fit"]
+
+
+def _critical_values(analysis: Analysis, newdata: Any, level: float) -> Callable[[Array], Array]:
+    variances, kind = analysis.variances, analysis.std_err
+    common = wald.critical_value(level, variances.degrees(kind))
+    if not np.isnan(common):
+        return lambda rows: common
+    if is_dask(analysis.options.data if newdata is None else newdata):
+        raise QLSError(
+            "Under \"cr2\" each row's interval needs the whole fit, which Dask's rows lack. Give newdata in memory."
+        )
+    return lambda rows: wald.critical_value(level, variances.row_degrees(kind, rows))

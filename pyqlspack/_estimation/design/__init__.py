@@ -1,0 +1,1 @@
+"""The design matrix in the working columns of a fit."""

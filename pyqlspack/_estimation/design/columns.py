@@ -1,0 +1,92 @@
+"""A block's design matrix, behind the few products that a fit needs of it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._clusters import Clusters, scaled
+from ..._correlation.protocols.working_correlation import Correlation
+from ..._types import Array
+
+
+class Columns(ABC):
+    """X as (columns, rows). A `factor` multiplies each row, and None stands for ones."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    def entries_per_row(self) -> int:
+        """About how many numbers a pass handles for each row."""
+        return len(self)
+
+    @abstractmethod
+    def dense(self) -> Array: ...
+
+    @abstractmethod
+    def take(self, rows: slice | Array) -> Columns: ...
+
+    @abstractmethod
+    def joined(self, others: Sequence[Any]) -> Columns:
+        """Append the rows of others that were cut from the same whole."""
+
+    def leading(self, count: int) -> Columns:
+        return DenseColumns(self.dense()[:count])
+
+    def mixed(self, matrix: Array) -> Columns:
+        return DenseColumns(self.predict(matrix))
+
+    @abstractmethod
+    def predict(self, beta: Array) -> Array:
+        """Return beta X, for (..., columns)."""
+
+    @abstractmethod
+    def totals(self, values: Array) -> Array:
+        """Return values X', for (..., rows)."""
+
+    @abstractmethod
+    def by_group(self, groups: Array, count: int, values: Array) -> Array:
+        """Return the totals of X times the values as (columns, groups), given each row's group."""
+
+    def by_cluster(self, clusters: Clusters, values: Array) -> Array:
+        return self.by_group(clusters.spread(np.arange(len(clusters))), len(clusters), values)
+
+    def gram(self, factor: Array | None, correlation: Correlation, theta: Array, layout: object) -> Array:
+        """Return D R^-1 D', where D is X times the factor."""
+        design = scaled(self.dense(), factor)
+        return design @ correlation.solve(theta, layout, design).T
+
+
+class DenseColumns(Columns):
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def dense(self) -> Array:
+        return self.values
+
+    def take(self, rows: slice | Array) -> DenseColumns:
+        return DenseColumns(self.values[:, rows] if isinstance(rows, slice) else self.values.take(rows, axis=1))
+
+    def joined(self, others: Sequence[DenseColumns]) -> DenseColumns:
+        return DenseColumns(np.hstack([each.values for each in (self, *others)]))
+
+    def predict(self, beta: Array) -> Array:
+        return beta @ self.values
+
+    def totals(self, values: Array) -> Array:
+        return values @ self.values.T
+
+    def by_group(self, groups: Array, count: int, values: Array) -> Array:
+        if count == 1:
+            return self.totals(values)[:, None]
+        return np.array([np.bincount(groups, column * values, count) for column in self.values]).reshape(-1, count)
+
+    def by_cluster(self, clusters: Clusters, values: Array) -> Array:
+        return clusters.products(self.values, values)

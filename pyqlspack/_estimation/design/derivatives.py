@@ -1,0 +1,59 @@
+"""The derivatives of a block's values by the coefficients, kept as their factors."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._clusters import Clusters, scaled
+from ..._correlation.protocols.working_correlation import Correlation
+from ..._types import Array
+from .columns import Columns, DenseColumns
+
+
+class Derivatives(NamedTuple):
+    """D = x times a factor for each row, where None stands for ones, followed by the derivatives by any cuts.
+
+    With cuts, values have an axis of series before that of the rows, and every sum runs over both.
+    """
+
+    x: Columns
+    factor: Array | None
+    by_cuts: Array | None = None
+
+    def dense(self) -> Array:
+        """Return D as (coefficients, rows), or (coefficients, series, rows)."""
+        if self.by_cuts is None:
+            return scaled(self.x.dense(), self.factor)
+        return np.concatenate([scaled(self.x.dense()[:, None], self.factor), self.by_cuts])
+
+    def total(self, values: Array) -> Array:
+        """Return D'v as (..., coefficients)."""
+        if self.by_cuts is None:
+            return self.x.totals(scaled(values, self.factor))
+        of_columns = self.x.totals(scaled(values, self.factor).sum(axis=-2))
+        return np.concatenate([of_columns, np.einsum("c...sr,...sr->...c", self.by_cuts, values)], axis=-1)
+
+    def by_cluster(self, clusters: Clusters, values: Array) -> Array:
+        """Return D_i'v_i as (coefficients, clusters)."""
+        if self.by_cuts is None:
+            return self.x.by_cluster(clusters, scaled(values, self.factor))
+        of_columns = self.x.by_cluster(clusters, scaled(values, self.factor).sum(axis=0))
+        return np.vstack([of_columns, clusters.products(self.by_cuts, values).sum(axis=1)])
+
+    def by_group(self, groups: Array, count: int, weights: Array) -> Array:
+        """Return the weighted totals of D as (series, coefficients, groups)."""
+        factors = np.atleast_2d(scaled(weights, self.factor))
+        found = [self.x.by_group(groups, count, each) for each in factors]
+        if self.by_cuts is None:
+            return np.array(found)
+        of_cuts = [DenseColumns(each).by_group(groups, count, weights) for each in self.by_cuts.swapaxes(0, 1)]
+        return np.concatenate([found, of_cuts], axis=1)
+
+    def gram(self, correlation: Correlation, theta: Array, layout: object) -> Array:
+        """Return D' R^-1 D."""
+        if self.by_cuts is None:
+            return self.x.gram(self.factor, correlation, theta, layout)
+        dense = self.dense()
+        return dense.reshape(len(dense), -1) @ correlation.solve(theta, layout, dense).reshape(len(dense), -1).T

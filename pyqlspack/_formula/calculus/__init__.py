@@ -1,0 +1,1 @@
+"""What an expression does to a column: its derivative and its inverse."""

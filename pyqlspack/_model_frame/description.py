@@ -1,0 +1,138 @@
+"""What holds for all the rows of a fit, and what is doubtful about them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._columns.ids import doubt_ids
+from .._columns.text_checks import check_levels
+from .._columns.values import numbers_if_shown
+from .._correlation.protocols.survey import Axis, Need
+from .._errors import DataWarning, explaining
+from .._estimation.design.basis import Basis
+from .._formula.design import Design
+from .._formula.memory import together
+from .._formula.sightings import Sightings
+from .._formula.tree import Node
+from .._sums import First
+from .._types import Array
+from .cluster_ids import Runs, number_clusters
+from .model_frame import ModelFrame
+from .request import plain_name
+from .response import doubt_labels
+from .screening import Account
+
+_SAMPLE = 64
+_MOVED_VISITS = (
+    "A dropped row leaves no gap: the later rows of its cluster move up, where PROC GENMOD keeps their places. "
+    "To keep them, give each row's visit as waves=."
+)
+
+
+@dataclass(frozen=True)
+class Description:
+    """What holds for all the rows. `labels` are the response's, if it has any.
+
+    `notices` are issued as warnings, and `notes` only stand in the summary.
+    """
+
+    design: Design
+    account: Account
+    axes: tuple[Axis, ...]
+    basis: Basis
+    labels: tuple[str, ...]
+    is_binary: bool
+    #: How many runs of equal ids there are, in the rows' own order.
+    runs: int
+    #: The dtypes of the columns of labels.
+    dtypes: dict[str, Any]
+    notices: list[DataWarning]
+    notes: list[str]
+
+    def suspicions(self) -> list[DataWarning]:
+        """Return what was seen in the data that may explain a refusal, even where factor() vouched for it."""
+        variables, design = self.design.terms.variables, self.design
+        levels = {plain_name(variables[k]): design.levels_of(k) or () for k in design.factors}
+        return self.notices + [each for name, own in levels.items() for each in check_levels(name, own)]
+
+
+def describe(frame: ModelFrame) -> Description:
+    with explaining(frame.suspicions):
+        design, memory = Design(frame.request.terms, frame.kinds), frame.evaluator.memory("rows")
+    sample, fractions, seen, moved, runs = together(
+        [
+            lambda: memory.total("sample", partial(_sample, frame, design)),
+            lambda: memory.total("y", partial(_count_fractions, frame)),
+            lambda: memory.total("sightings", partial(_sightings, frame)),
+            lambda: memory.total("moved", partial(_count_moved_visits, frame)),
+            lambda: memory.total("runs", lambda: Runs(frame.variables.ids, frame.rows) if frame.n_rows else None),
+        ]
+    )
+    return Description(
+        design,
+        frame.account,
+        axes=tuple(axis for axis, _ in frame.ordering),
+        basis=Basis.centred_on(sample.value, frame.request.terms.has_intercept),
+        labels=frame.response.labels,
+        is_binary=not fractions,
+        runs=int(runs.count),
+        dtypes={
+            name: each.series.dtype for name, each in frame.evaluator.columns.items() if each.series.dtype.kind == "O"
+        },
+        notices=frame.notices
+        + design.notices
+        + seen.warnings()
+        + doubt_labels(frame.request.terms.response, frame.response.labels),
+        notes=seen.notes() + ([_MOVED_VISITS] if moved else []),
+    )
+
+
+def _sample(frame: ModelFrame, design: Design) -> First[Array] | None:
+    rows = frame.places[:: 1 + frame.n_rows // _SAMPLE]
+    return First(design.build(design.conform(frame.variables.right, frame.rows), rows)) if len(rows) else None
+
+
+def _count_fractions(frame: ModelFrame) -> int:
+    if not frame.request.family.counts_successes:
+        return 1
+    y, trials = frame.response.y[frame.rows], frame.response.trials
+    several = 0 if trials is None else np.count_nonzero(trials[frame.rows] != 1)
+    return int(np.count_nonzero((y != 0) & (y != 1)) + several)
+
+
+def _sightings(frame: ModelFrame) -> Sightings:
+    seen = frame.evaluator.sightings
+    frame.evaluator.python.see_fillings(frame.rows)
+    for name, ids in frame.variables.groupings.items():
+        seen.doubts.update(doubt_ids(name, ids, frame.rows))
+    for node, use in _ordered_uses(frame):
+        seen.see_order(node, use, numbers_if_shown(frame.variables.values[node]))
+    return seen
+
+
+def _ordered_uses(frame: ModelFrame) -> Iterator[tuple[Node, str]]:
+    request = frame.request
+    if request.family.takes_ranks:
+        yield request.terms.response, "The ordinal model"
+    timed = [axis.node for axis in request.axes if axis.need is Need.ORDER]
+    yield from ((node, "The order of visits") for node in (*timed, request.waves) if node is not None)
+
+
+def _count_moved_visits(frame: ModelFrame) -> int:
+    """Count the dropped rows that come before a used row of their cluster, where only their order says when."""
+    request = frame.request
+    if request.times or request.structure._need is Need.NOTHING or frame.n_rows == frame.chosen.sum():
+        return 0
+    if frame.evaluator.is_part:  # A cluster's other rows may be in any partition.
+        return 1
+    known = np.flatnonzero(frame.chosen & ~np.any([each.absent for each in frame.variables.ids], axis=0))
+    owners, is_used = number_clusters(frame.variables.ids, known)[0], np.isin(known, frame.places)
+    spans = pd.Series(known[is_used]).groupby(owners[is_used]).agg(["min", "max"]).reindex(owners[~is_used])
+    is_inside = (known[~is_used] > spans["min"]) | (not request.structure._counts_places)
+    return int((is_inside & (known[~is_used] < spans["max"])).sum())

@@ -1,0 +1,1 @@
+"""What a summary, a table or a plot says."""

@@ -1,1 +1,0 @@
-"""Fits and what follows from them, with labels."""
