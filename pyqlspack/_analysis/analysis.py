@@ -26,6 +26,8 @@ from .coefficients import Coefficients
 
 @dataclass(frozen=True)
 class Analysis:
+    """A fitted model at one stage, with its data and options."""
+
     options: Options
     source: Source
     basis: Basis
@@ -57,7 +59,7 @@ class Analysis:
 
     @property
     def structure_name(self) -> str:
-        return "independence" if self.stage == "initial" else self.estimate.model.recipe.structure.name
+        return "independence" if self.stage == "initial" else self.estimate.model.spec.structure.name
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -95,8 +97,8 @@ class Analysis:
     @property
     def restarted_ids(self) -> int | None:
         """The number of runs of equal ids, if ids recur in separate runs of several rows."""
-        survey, runs = self.estimate.model.survey, self.source.description.runs
-        return runs if survey.n_clusters < runs <= survey.n_rows / 1.5 else None
+        panel, runs = self.estimate.model.panel, self.source.description.runs
+        return runs if panel.n_clusters < runs <= panel.n_rows / 1.5 else None
 
     @cached_property
     def prentice_interval(self) -> tuple[float, float] | None:

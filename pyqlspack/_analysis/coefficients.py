@@ -13,7 +13,10 @@ from .._types import Array
 
 
 class Coefficients:
-    """`to_user` has a row for each of `names`. `spans` gives each term's fitted columns."""
+    """The coefficients as the user sees them.
+
+    `to_user` has a row for each of `names`. `spans` gives each term's fitted columns.
+    """
 
     def __init__(self, design: Design, basis: Basis, family: Family) -> None:
         self.design, self.basis, self.family, columns = design, basis, family, basis.columns

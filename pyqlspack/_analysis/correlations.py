@@ -24,12 +24,12 @@ def _find(wanted: Any, size: int, clusters: Clusters) -> First[Clusters] | None:
 
 
 def working_matrix(analysis: Analysis, wanted: Any, factor: str | None) -> pd.DataFrame:
-    point, survey = analysis.estimate.point, analysis.estimate.model.survey
-    found = survey.sum(partial(_find, text_of(wanted), survey.largest))
+    point, panel = analysis.estimate.point, analysis.estimate.model.panel
+    found = panel.sum(partial(_find, text_of(wanted), panel.largest))
     if found is None:
-        example = survey.sum(lambda clusters: First(clusters.ids[:1].tolist()[0])).value
+        example = panel.sum(lambda clusters: First(clusters.ids[:1].tolist()[0])).value
         raise QLSError(f"No cluster in the fit has the id {wanted!r}. Ids look like {example!r}.")
-    cluster, axes = found.value, survey.axes
+    cluster, axes = found.value, panel.axes
     if factor is not None:
         factors = dict(zip((axis.name for axis in axes), zip(axes, point.correlation.factors(point.theta, cluster))))
         if factor not in factors:

@@ -16,7 +16,7 @@ from .._data.source import MemorySource, Source
 from .._errors import QLSError, count, explaining, listing
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis, orthogonalise
-from .._estimation.model import Model, Recipe
+from .._estimation.model import Model, Specification
 from .._estimation.refitting import estimate_family
 from .._estimation.stages import Stages, fit_stages
 from .._estimation.start import Start, find_start, given_start
@@ -51,9 +51,9 @@ def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str
         staying = analyse(own, namespace)
     except QLSError as error:
         raise QLSError(f"Cannot use the model for staying: {error}") from error.__cause__
-    if (account := staying.source.description.account).incomplete:
+    if (counts := staying.source.description.row_counts).incomplete:
         raise QLSError(
-            f"The model for staying lacks {listing(account.gaps)} in {count(account.incomplete, 'observed row')}. "
+            f"The model for staying lacks {listing(counts.gaps)} in {count(counts.incomplete, 'observed row')}. "
             "Fill those values, or leave them out of dropout=."
         )
     columns = staying.by_row(lambda block: block.x.dense(), staying.coefficients.names)
@@ -61,11 +61,11 @@ def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str
     return staying
 
 
-def _recipe(options: Options, source: Source) -> Recipe:
+def _spec(options: Options, source: Source) -> Specification:
     moments = options.moments if options.method == "gee" else None
     weighting = source.weighting if isinstance(source, DropoutSource) else None
     family = options.family.for_labels(source.description.labels)
-    return Recipe(family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
+    return Specification(family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
 
 
 def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
@@ -80,15 +80,15 @@ def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
 
 
 def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> tuple[Basis, Stages]:
-    recipe = _recipe(options, source)
-    basis, blocks, start = _condition(source, recipe.family, drops_aliased=options.aliased == "drop")
+    spec = _spec(options, source)
+    basis, blocks, start = _condition(source, spec.family, drops_aliased=options.aliased == "drop")
     source.release()
-    recipe = replace(recipe, family=estimate_family(recipe, blocks))
+    spec = replace(spec, family=estimate_family(spec, blocks))
     if options.start is not None:
-        coefficients = Coefficients(source.description.design, basis, recipe.family)
+        coefficients = Coefficients(source.description.design, basis, spec.family)
         beta = np.linalg.solve(coefficients.to_user, _match_start(options.start, coefficients.names))
-        start = given_start(start, blocks, recipe.family, beta)
-    model = Model(recipe, blocks, source.description.axes, start)
+        start = given_start(start, blocks, spec.family, beta)
+    model = Model(spec, blocks, source.description.axes, start)
     del blocks
     return basis, fit_stages(model, tick)
 

@@ -6,33 +6,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._correlation.protocols.survey import Need
+from .._correlation.protocols.panel import Need
 from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
 from .._estimation.information import Information
-from .._estimation.model import Outcome
+from .._estimation.model import Convergence
 from .._inference.diagnostics import prentice
 from .analysis import Analysis
 from .attrition import doubt_dropout
 
 _FAILURES = {
-    Outcome.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
-    Outcome.SEPARATED: (
+    Convergence.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
+    Convergence.SEPARATED: (
         ": fitted means run to the edge of their range through {moving}, which is separation. Their estimates and "
         "errors mean nothing. Merge sparse levels or drop those terms."
     ),
-    Outcome.ON_EDGE: (
+    Convergence.ON_EDGE: (
         ": under the {link} link the best fit puts some means on the edge of their range, where the standard errors "
         "do not hold. Use the family's default link, or fewer terms."
     ),
-    Outcome.NO_MAXIMUM: (
+    Convergence.NO_MAXIMUM: (
         ": even under independence, no finite values of {moving} were found to fit best under the {link} link. "
         "Use another link, or give other values as start=."
     ),
-    Outcome.NO_ROOT: (
+    Convergence.NO_ROOT: (
         ": under the {structure} correlation the equations have no solution near the independence fit, and more "
         'iterations will not help. Use correlation="independence", a simpler structure or fewer terms.'
     ),
-    Outcome.NO_CORRELATION: (
+    Convergence.NO_CORRELATION: (
         ": the equations of the {structure} correlation could not be solved. Use a simpler structure or, for your "
         "own, another start and bounds."
     ),
@@ -40,17 +40,17 @@ _FAILURES = {
 
 
 def find_notices(analysis: Analysis) -> list[QLSWarning]:
-    estimate, survey = analysis.estimate, analysis.estimate.model.survey
+    estimate, panel = analysis.estimate, analysis.estimate.model.panel
     notices: list[QLSWarning] = list(analysis.source.description.notices)
-    if survey.ties.rows and analysis.restarted_ids and not estimate.model.correlation.has_levels:
+    if panel.ties.rows and analysis.restarted_ids and not estimate.model.correlation.has_levels:
         notices.append(
             DataWarning(
-                f"{survey.describe_ties()} The ids also recur in separate runs of rows. If they restart in each "
+                f"{panel.describe_ties()} The ids also recur in separate runs of rows. If they restart in each "
                 "site, different subjects have been merged: write id=[site, id], with those columns' names."
             )
         )
-    elif survey.ties.rows and estimate.model.recipe.structure._need is Need.ORDER:
-        notices.append(DataWarning(f"{survey.describe_ties()} Tied rows keep their order in the data."))
+    elif panel.ties.rows and estimate.model.spec.structure._need is Need.ORDER:
+        notices.append(DataWarning(f"{panel.describe_ties()} Tied rows keep their order in the data."))
     if estimate.is_exact:
         notices.append(DataWarning("The formula fits the response exactly, so the standard errors mean nothing."))
     if not estimate.converged:
@@ -67,7 +67,7 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
 
 
 def doubt_few_clusters(analysis: Analysis, kind: str) -> Iterator[QLSWarning]:
-    clusters, p = analysis.estimate.model.survey.n_clusters, len(analysis.estimate.point.beta)
+    clusters, p = analysis.estimate.model.panel.n_clusters, len(analysis.estimate.point.beta)
     if clusters <= p and kind not in ("model", "cr2"):
         yield DataWarning(
             f"There are only {clusters} clusters for {p} coefficients, so robust standard errors are far too small. "
@@ -85,7 +85,7 @@ def _doubt_staying(analysis: Analysis) -> Iterator[QLSWarning]:
         return
     said = {str(notice) for notice in analysis.source.description.notices}
     yield from (notice for notice in staying.source.description.notices if str(notice) not in said)
-    if staying.estimate.outcome is Outcome.SEPARATED:
+    if staying.estimate.convergence is Convergence.SEPARATED:
         yield ConvergenceWarning(
             f"The model for staying has separation through {listing(_moving_terms(staying))}: some rows always stay "
             "or always leave. Rows that always stay do no harm, but nothing stands in for those that always leave. "
@@ -112,7 +112,7 @@ def _moving_terms(analysis: Analysis) -> list[str]:
 
 def _describe_nonconvergence(analysis: Analysis) -> str:
     estimate = analysis.estimate
-    cause = _FAILURES[estimate.outcome].format(
+    cause = _FAILURES[estimate.convergence].format(
         iterations=count(estimate.iterations, "iteration"),
         moving=listing(_moving_terms(analysis)) or "the coefficients",
         link=estimate.point.family.link.name,
@@ -129,7 +129,7 @@ def _describe_boundary(analysis: Analysis) -> str:
         only = point.correlation.parameters[0]
         if np.isfinite(only.high - only.low) and only.report(only.low) == only.low:
             region += f" ({only.low:.4g}, {only.high:.4g})"
-    if analysis.estimate.model.recipe.moments is not None:
+    if analysis.estimate.model.spec.moments is not None:
         return (
             f"The moment estimate {subject} is outside the {region} of the {structure} structure, so the working "
             "correlation is not positive definite. qls() gives a feasible estimate."

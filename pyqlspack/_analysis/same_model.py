@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.frames import Frame
 from .._columns.ids import read_ids
 from .._columns.labels import label
@@ -100,7 +100,9 @@ def _all_ids(analysis: Analysis) -> int:
         return sum(int((each.hashes() >> np.uint64(40)).sum()) for each in ids)
 
     return (
-        analysis.source.sum_used((), total) if analysis.source.in_memory else analysis.source.description.account.given
+        analysis.source.sum_used((), total)
+        if analysis.source.in_memory
+        else analysis.source.description.row_counts.given
     )
 
 
@@ -122,7 +124,7 @@ def _refuse_different_bases(first: Analysis, others: Sequence[Analysis]) -> None
     """Build the same rows as each fit would, and compare."""
     names = columns_named_by(first.new_rows.nodes, first.source.names)
     columns, weights = first.source.sum_used(names, lambda rows: First(next(rows.pieces(names, _SAMPLE)))).value
-    with blaming("the terms in pool()"):
+    with error_context("the terms in pool()"):
         built = [
             each.basis.restore(each.new_rows.without_offset().build_all(Frame.of(columns, len(weights))).x.dense())
             for each in (first, *others)

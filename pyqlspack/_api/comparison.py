@@ -13,7 +13,7 @@ from .._public import public
 from .._reports.ranking import rank
 from .._reports.regression_table import side_by_side
 from .fit import Fit
-from .results import Answers
+from .results import Results
 
 
 @public
@@ -46,7 +46,7 @@ def compare(*fits: Fit) -> pd.DataFrame:
 
 @public
 def regression_table(
-    *fits: Answers,
+    *fits: Results,
     exponentiate: bool = False,
     level: float = 0.95,
     std_err: str | None = None,
@@ -72,7 +72,7 @@ def regression_table(
     table
         It prints, and has `to_html()`, `to_latex()` and `to_markdown()`.
     """
-    if not fits or not all(isinstance(fit, Answers) for fit in fits):
+    if not fits or not all(isinstance(fit, Results) for fit in fits):
         raise QLSError("regression_table takes fits, as in regression_table(first, second). For a list, write *fits.")
     headings = [f"({k + 1})" for k in range(len(fits))] if names is None else [str(name) for name in names]
     if isinstance(names, str) or len(headings) != len(fits):

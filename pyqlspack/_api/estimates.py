@@ -16,10 +16,10 @@ from .._errors import QLSError
 from .._inference.wald import check_level
 from .._means import contrasting
 from .._means.contrast_methods import MOST_CONTRASTS
-from .._means.draft import Draft
 from .._means.intervals import infer
+from .._means.labelled import LabelledEstimates
 from .._public import public
-from .._reports.estimates import Origin, plot_estimates, report_estimates, row_names
+from .._reports.estimates import FitContext, plot_estimates, report_estimates, row_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,18 +33,18 @@ class Estimates(Printable):
 
     _noun, _advice = "Estimates", "attribute of estimates"
 
-    def __init__(self, draft: Draft, level: float, std_err: str | None, origin: Origin) -> None:
+    def __init__(self, labelled: LabelledEstimates, level: float, std_err: str | None, origin: FitContext) -> None:
         self._level, self._kind, self._origin = check_level(level), origin.kind(std_err), origin
-        self._draft = replace(draft, quantities=draft.quantities.under(self._kind))
-        self._known = np.flatnonzero(draft.defects.are_estimable)
+        self._labelled = replace(labelled, quantities=labelled.quantities.under(self._kind))
+        self._known = np.flatnonzero(labelled.defects.are_estimable)
 
-    def _again(self, draft: Draft, level: float | None, std_err: str | None) -> Estimates:
-        return Estimates(draft, self._level if level is None else level, std_err or self._kind, self._origin)
+    def _again(self, labelled: LabelledEstimates, level: float | None, std_err: str | None) -> Estimates:
+        return Estimates(labelled, self._level if level is None else level, std_err or self._kind, self._origin)
 
     @cached_property
     @public
     def _numbers(self) -> pd.DataFrame:
-        return infer(self._draft, self._level)
+        return infer(self._labelled, self._level)
 
     def tidy(self, *, level: float | None = None, std_err: str | None = None) -> pd.DataFrame:
         """Return the labels, then `estimate`, `std.error`, `df`, `conf.low`, `conf.high`, `statistic` and `p.value`.
@@ -52,8 +52,8 @@ class Estimates(Printable):
         `statistic` is the estimate over its error, before any back-transformation. A label that has the name of one of
         these columns gets a `_` after it.
         """
-        own = self if level is None and std_err is None else self._again(self._draft, level, std_err)
-        labels = self._draft.labels.rename(columns={name: f"{name}_" for name in own._numbers})
+        own = self if level is None and std_err is None else self._again(self._labelled, level, std_err)
+        labels = self._labelled.labels.rename(columns={name: f"{name}_" for name in own._numbers})
         return pd.concat([labels, own._numbers], axis=1)
 
     def contrast(
@@ -91,8 +91,8 @@ class Estimates(Printable):
         simple : str or list of str, optional
             The columns to compare, within all the others.
         """
-        draft = contrasting.regroup(self._draft, by, simple)
-        return self._again(contrasting.contrast(draft, method, interaction, ref, adjust, ratio), level, std_err)
+        labelled = contrasting.regroup(self._labelled, by, simple)
+        return self._again(contrasting.contrast(labelled, method, interaction, ref, adjust, ratio), level, std_err)
 
     def pairs(
         self,
@@ -111,22 +111,22 @@ class Estimates(Printable):
 
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
         """Return the variance matrix of the estimates as they are shown."""
-        names = row_names(self._draft.labels)
+        names = row_names(self._labelled.labels)
         if len(names) > MOST_CONTRASTS:
             raise QLSError(f"{len(names):,} rows are too many for a matrix. Choose fewer in at=.")
-        quantities = self._again(self._draft, None, std_err)._draft.quantities
+        quantities = self._again(self._labelled, None, std_err)._labelled.quantities
         slopes = np.full(len(names), np.nan)
-        slopes[self._known] = self._draft.scale.show(quantities.values)[1][self._known]
+        slopes[self._known] = self._labelled.scale.show(quantities.values)[1][self._known]
         return pd.DataFrame(quantities.variance() * np.outer(slopes, slopes), index=names, columns=names)
 
     def test(self, std_err: str | None = None) -> pd.DataFrame:
         """Test that all the estimable rows are 0, or all the ratios 1. The columns are those of `Fit.anova`."""
-        quantities = self._again(self._draft, None, std_err)._draft.quantities
+        quantities = self._again(self._labelled, None, std_err)._labelled.quantities
         return test_table([quantities.taken(self._known).independent().test()], ["all rows"])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw means with intervals, a line for each group over time; or contrasts as a forest. Return the axes."""
-        return plot_estimates(self._draft, self._numbers, self._level, self._origin, ax)
+        return plot_estimates(self._labelled, self._numbers, self._level, self._origin, ax)
 
     def _document(self) -> Sequence[Section]:
-        return report_estimates(self._draft, self._numbers, self._level, self._kind, self._origin)
+        return report_estimates(self._labelled, self._numbers, self._level, self._kind, self._origin)

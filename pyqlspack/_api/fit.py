@@ -20,13 +20,13 @@ from .._options.options import Options
 from .._reports import figures
 from .._reports.summary import Summary
 from .._spellings import canonical
-from .results import Answers
+from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Fit(Answers):
+class Fit(Results):
     """A fitted model. It prints its summary, and shows it as HTML in a notebook.
 
     Where a method takes `std_err`, None means the fit's own. Each kind is computed once, when first asked for.
@@ -192,7 +192,7 @@ class Fit(Answers):
             "scale": self.scale,
             "nobs": self.nobs,
             "n_clusters": self.n_clusters,
-            "max_cluster_size": analysis.estimate.model.survey.largest,
+            "max_cluster_size": analysis.estimate.model.panel.largest,
             **self.qic()[["QIC", "CIC"]],
             "converged": self.converged,
             "at_boundary": self.at_boundary,

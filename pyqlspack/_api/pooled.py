@@ -11,10 +11,10 @@ from .._errors import QLSError
 from .._public import public
 from .._reports.summary import PooledSummary
 from .fit import Fit
-from .results import Answers
+from .results import Results
 
 
-class PooledFit(Answers):
+class PooledFit(Results):
     """What `pool` returns. It prints its summary, and shows it as HTML in a notebook.
 
     It has `formula`, `nobs`, `n_clusters`, `coef`, `se`, `vcov`, `confint`, `tidy`, `wald_test`, `anova`,

@@ -20,20 +20,22 @@ from .._hypotheses.wald_tests import wald_test
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities
 from .._means.contrasting import choose_adjustment
-from .._means.draft import Draft
 from .._means.emmeans import emmeans, emtrends, read_grid
 from .._means.joint_tests import joint_tests
+from .._means.labelled import LabelledEstimates
 from .._means.margins import margins
 from .._means.predictors import Predictors
 from .._means.scales import Ratio, Scale
 from .._model_frame.request import title
 from .._public import Public
-from .._reports.estimates import Origin
+from .._reports.estimates import FitContext
 from .._types import Array
 from .estimates import Estimates
 
 
-class Answers(Public, ABC):
+class Results(Public, ABC):
+    """The methods that a fit and a pool of fits share."""
+
     _noun, _advice = "A fit", "attribute"
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
@@ -60,14 +62,14 @@ class Answers(Public, ABC):
     def _names(self) -> list[str]:
         return self._analysis.coefficients.names
 
-    def _estimates(self, draft: Draft, level: float, std_err: str | None) -> Estimates:
+    def _estimates(self, labelled: LabelledEstimates, level: float, std_err: str | None) -> Estimates:
         is_solved = all(each.estimate.converged for each in self._analyses)
         doubts = [] if is_solved else ["The fit did not converge, so these numbers may mean nothing. See its summary."]
         times = [title(node) for node in self._analysis.source.request.times]
         if len(self._analyses) > 1:
-            draft = replace(draft, notes=[*draft.notes, f"Pooled over {len(self._analyses)} imputations."])
-        origin = Origin(self._analysis.kind, doubts, self._analysis.event, times[-1] if times else None)
-        return Estimates(draft, level, std_err, origin)
+            labelled = replace(labelled, notes=[*labelled.notes, f"Pooled over {len(self._analyses)} imputations."])
+        origin = FitContext(self._analysis.kind, doubts, self._analysis.event, times[-1] if times else None)
+        return Estimates(labelled, level, std_err, origin)
 
     @property
     def formula(self) -> str:
@@ -77,12 +79,12 @@ class Answers(Public, ABC):
     @property
     def nobs(self) -> int:
         """The number of rows used; in a pool, the least."""
-        return min(each.estimate.model.survey.n_rows for each in self._analyses)
+        return min(each.estimate.model.panel.n_rows for each in self._analyses)
 
     @property
     def n_clusters(self) -> int:
         """The number of clusters used; in a pool, the least."""
-        return min(each.estimate.model.survey.n_clusters for each in self._analyses)
+        return min(each.estimate.model.panel.n_clusters for each in self._analyses)
 
     def coef(self) -> pd.Series:
         """Return the coefficients, under R's names."""
@@ -138,7 +140,7 @@ class Answers(Public, ABC):
         name = hypothesis if isinstance(hypothesis, str) else "hypothesis"
         return wald_test(self._combinations(rows, std_err, -values), name, level)
 
-    def anova(self, other: Answers | None = None, type: int | str = 1, test: str = "wald") -> pd.DataFrame:
+    def anova(self, other: Results | None = None, type: int | str = 1, test: str = "wald") -> pd.DataFrame:
         """Test the terms, or test this fit against another.
 
         Parameters
@@ -161,7 +163,7 @@ class Answers(Public, ABC):
         """
         if other is None:
             return anova(self._analyses, type, test)
-        if not isinstance(other, Answers) or len(other._analyses) != len(self._analyses):
+        if not isinstance(other, Results) or len(other._analyses) != len(self._analyses):
             raise QLSError("anova's first argument is another fit. For another kind of table, write anova(type=2).")
         return nested_anova(self._analyses, other._analyses, test)
 
@@ -216,7 +218,7 @@ class Answers(Public, ABC):
         """
         matrix, values, labels = read_labelled(rows, self._names, self._analysis.coefficients.places_by_term())
         ratio = self._analysis.estimate.point.family.ratio_name or "exp(estimate)"
-        draft = Draft(
+        labelled = LabelledEstimates(
             labels=pd.DataFrame({"contrast": labels}),
             quantities=self._combinations(matrix, std_err, -values),
             defects=Defects.none(len(matrix)),
@@ -225,7 +227,7 @@ class Answers(Public, ABC):
             adjust=choose_adjustment(adjust, "none"),
             is_contrast=True,
         )
-        return self._estimates(draft, level, std_err)
+        return self._estimates(labelled, level, std_err)
 
     def emmeans(
         self,
@@ -303,8 +305,8 @@ class Answers(Public, ABC):
         at : dict, optional
             Values that every row is given. For a column of `specs` or `by`, they replace its own.
         """
-        draft = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err))
-        return self._estimates(draft, level, std_err)
+        labelled = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err))
+        return self._estimates(labelled, level, std_err)
 
     def slopes(
         self,
@@ -316,5 +318,5 @@ class Answers(Public, ABC):
         std_err: str | None = None,
     ) -> Estimates:
         """Average the derivative of the mean by the column `var` over the rows used, as `margins` does the mean."""
-        draft = margins(Predictors(self._analyses), None, by, at, [var], self._analysis.kind(std_err))
-        return self._estimates(draft, level, std_err)
+        labelled = margins(Predictors(self._analyses), None, by, at, [var], self._analysis.kind(std_err))
+        return self._estimates(labelled, level, std_err)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import QLSError, UnknownName, kind_of
-from .blame import blaming, unknown_column
+from .error_context import error_context, unknown_column
 from .reading import Column
 from .series import as_series, library_of
 
@@ -22,8 +22,9 @@ def is_dask(data: object) -> bool:
 
 @dataclass(frozen=True)
 class Frame:
-    """`names` are the columns proper. `vectors` also holds the index's named levels and any attached arguments.
+    """A data frame as named vectors.
 
+    `names` are the columns proper. `vectors` also holds the index's named levels and any attached arguments.
     `misaligned` names the Series that pandas would have matched to the rows differently.
     """
 
@@ -59,7 +60,7 @@ class Frame:
             given = given.iloc[:, 0]
         if not pd.api.types.is_list_like(given) and not hasattr(given, "to_numpy"):
             raise QLSError(f"{argument} must be a column's name or a vector with a value for each row, not {given!r}.")
-        with blaming(argument):
+        with error_context(argument):
             series = as_series(given)
         if len(series) != len(self):
             raise QLSError(

@@ -32,7 +32,10 @@ _NO_ID = {
 
 
 class Ids(NamedTuple):
-    """`keys` are numbers that are equal where the ids are: the ids themselves, or places among `labels`."""
+    """A column of cluster ids.
+
+    `keys` are numbers that are equal where the ids are: the ids themselves, or places among `labels`.
+    """
 
     keys: Array
     absent: Array

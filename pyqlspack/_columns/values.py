@@ -112,7 +112,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Matrix:
-    """`values` is (columns, rows)."""
+    """A variable of several named columns. `values` is (columns, rows)."""
 
     values: Array
     names: tuple[str, ...]

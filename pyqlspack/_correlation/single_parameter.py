@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._types import Array
-from .protocols.law import Law
+from .protocols.correlation_function import CorrelationFunction
 from .structure import Structure
 
 
 class SingleParameter(Structure):
     start: Mapping[str, float] | Sequence[float] | float = {"alpha": 0.1}
-    _law: Law
+    _function: CorrelationFunction
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         places = np.arange(len(time))
-        return self._law.value(np.ravel(alpha)[0], np.abs(places[:, None] - places))
+        return self._function.value(np.ravel(alpha)[0], np.abs(places[:, None] - places))

@@ -8,7 +8,7 @@ from .._errors import QLSError
 from .._public import public
 from .._types import Array
 from .forms.user_matrix import bind_user_matrix
-from .protocols.survey import Need, Survey
+from .protocols.panel import Need, Panel
 from .protocols.working_correlation import Correlation
 
 
@@ -95,5 +95,5 @@ class Structure:
         """Name the columns that take the place of `time`, if any do."""
         return {}
 
-    def _bind(self, survey: Survey) -> Correlation:
-        return bind_user_matrix(self, survey)
+    def _bind(self, panel: Panel) -> Correlation:
+        return bind_user_matrix(self, panel)

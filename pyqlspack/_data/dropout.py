@@ -22,7 +22,7 @@ from .._model_frame.cluster_ids import number_clusters
 from .._model_frame.description import Description
 from .._model_frame.model_frame import ModelFrame
 from .._model_frame.request import Request
-from .._model_frame.screening import Account
+from .._model_frame.screening import RowCounts
 from .._options.dropout import Dropout
 from .._types import Array
 from .blocking import block_of, clustered
@@ -36,9 +36,9 @@ class _Attendance(ModelFrame):
         self.cuts_gaps = cuts_gaps
         super().__init__(request, frame, state, is_part=False)
 
-    def _screen(self) -> tuple[Any, Account]:
-        rows, account = super()._screen()
-        account.check(self.request.omits_missing)
+    def _screen(self) -> tuple[Any, RowCounts]:
+        rows, row_counts = super()._screen()
+        row_counts.check(self.request.omits_missing)
         seen, node = np.arange(len(self.frame))[rows], self.request.waves
         assert node is not None
         self.schedule, self.visits = read_visits(node, self.variables.values[node], seen, self.evaluator.memory("seen"))
@@ -49,7 +49,7 @@ class _Attendance(ModelFrame):
         is_after_gap = self.visits[seen] > np.arange(len(seen)) - np.searchsorted(owners, owners)
         if is_after_gap.any() and not self.cuts_gaps:
             raise QLSError(self._describe_gaps(seen, is_after_gap))
-        return np.sort(seen[~is_after_gap]), account._replace(after_gap=int(is_after_gap.sum()))
+        return np.sort(seen[~is_after_gap]), row_counts._replace(after_gap=int(is_after_gap.sum()))
 
     def _number_clusters(self) -> None:
         known = np.flatnonzero(self.chosen & ~np.any([each.absent for each in self.variables.ids], axis=0))

@@ -31,6 +31,8 @@ RowFunction = Callable[[Block], Array]
 
 
 class Source(ABC):
+    """The data of a fit, wherever they are kept."""
+
     in_memory: bool
     #: The data's columns, and the named levels of its index.
     names: list[str]

@@ -30,7 +30,10 @@ _NUMBERS = re.compile(r"{0}( \({0}, {0}\))?".format(r"-?[\d.]+(e[-+]\d+)?"))
 
 
 class Table(NamedTuple):
-    """Cells are text. The first `labels` columns hold names; a last one without a heading holds significance codes."""
+    """A table to print.
+
+    Cells are text. The first `labels` columns hold names; a last one without a heading holds significance codes.
+    """
 
     headings: list[str]
     rows: list[list[str]]

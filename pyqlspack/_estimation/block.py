@@ -28,9 +28,10 @@ class Staying(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """`places` are the rows' places in the user's frame; `layout` is the structure's.
+    """The data of some whole clusters.
 
-    GEE's equation under dropout runs over every scheduled visit. `schedule` then holds the same clusters with them all.
+    `places` are the rows' places in the user's frame; `layout` is the structure's. GEE's equation under dropout runs
+    over every scheduled visit. `schedule` then holds the same clusters with them all.
     """
 
     clusters: Clusters

@@ -21,7 +21,7 @@ _SINGULAR = 1e-10
 _WIDE = 10
 
 
-class Shares(NamedTuple):
+class ClusterContributions(NamedTuple):
     """Some clusters of one size, with H^-1 H_i = left @ right and H^-1 U_i, in coordinates where H is the identity."""
 
     clusters: slice
@@ -30,7 +30,7 @@ class Shares(NamedTuple):
     scores: Array
 
 
-def cluster_shares(point: Point, information: Information, block: Block) -> Iterator[Shares]:
+def cluster_contributions(point: Point, information: Information, block: Block) -> Iterator[ClusterContributions]:
     equation, p = Equation(point, block), len(point.beta)
     block, series = equation.block, np.atleast_2d(equation.weighted)
     design = (information.root.T @ equation.derivatives.dense().reshape(p, -1)).reshape(p, *series.shape)
@@ -46,13 +46,13 @@ def cluster_shares(point: Point, information: Information, block: Block) -> Iter
         for start in range(0, len(left), most):
             part = slice(start, min(start + most, len(left)))
             chosen = slice(run.clusters.start + part.start, run.clusters.start + part.stop)
-            yield Shares(chosen, left[part], right[part].swapaxes(1, 2), scores[chosen])
+            yield ClusterContributions(chosen, left[part], right[part].swapaxes(1, 2), scores[chosen])
 
 
 def changes(point: Point, information: Information, power: float, block: Block) -> Array:
     """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows; NaN for a cluster that alone decides a coefficient."""
     found = []
-    for _, left, right, scores in cluster_shares(point, information, block):
+    for _, left, right, scores in cluster_contributions(point, information, block):
         if left.shape[1] < _WIDE * left.shape[2]:
             found.append(inflate(left @ right, scores, power))
         else:
@@ -64,7 +64,7 @@ def changes(point: Point, information: Information, power: float, block: Block) 
 
 
 def leverages(point: Point, information: Information, block: Block) -> Array:
-    batches = cluster_shares(point, information, block)
+    batches = cluster_contributions(point, information, block)
     return np.concatenate([np.einsum("ijk,ikj->i", each.left, each.right) for each in batches])
 
 

@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks import Blocks
-from .._correlation.protocols.survey import Axis, Survey
+from .._correlation.protocols.panel import Axis, Panel
 from .._correlation.structure import Structure
 from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .dropout import Weighting
-from .evidence import Residuals
 from .information import Information
 from .point import Equation, Point
+from .residuals import Residuals
 from .start import Start
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Specification:
     """How to fit. `moments` names GEE's convention, and is None for QLS."""
 
     family: Family
@@ -41,25 +41,35 @@ class Recipe:
 
 
 class Model:
-    """A recipe bound to blocks."""
+    """A specification bound to blocks."""
 
-    def __init__(self, recipe: Recipe, blocks: Blocks[Block], axes: tuple[Axis, ...], start: Start) -> None:
-        self.recipe, self.start = recipe, start
-        self.survey = Survey(blocks, axes)
-        self.correlation = correlation = recipe.structure._bind(self.survey)
+    def __init__(self, spec: Specification, blocks: Blocks[Block], axes: tuple[Axis, ...], start: Start) -> None:
+        self.spec, self.start = spec, start
+        self.panel = Panel(blocks, axes)
+        self.correlation = correlation = spec.structure._bind(self.panel)
         self.blocks = blocks.map(lambda block: block.prepared(correlation))
         # Let go of the blocks without layouts, which remote workers would keep beside the new ones.
-        self.survey.blocks = self.blocks
+        self.panel.blocks = self.blocks
 
 
 class Totals(NamedTuple):
+    """Sums over the clusters: the information, the score, and the sandwich's meat."""
+
     information: Information
     score: Array
     meat: Array
     pearson: float
 
+    @property
+    def bread(self) -> Array:
+        return self.information.inverse
 
-class Outcome(Enum):
+    @property
+    def sandwich(self) -> Array:
+        return self.bread @ self.meat @ self.bread
+
+
+class Convergence(Enum):
     """How an iteration ended."""
 
     CONVERGED = auto()
@@ -88,7 +98,7 @@ class Estimate:
     point: Point
     _: KW_ONLY
     iterations: int = 0
-    outcome: Outcome = Outcome.CONVERGED
+    convergence: Convergence = Convergence.CONVERGED
     at_boundary: bool = False
     rejected: Array | None = None
     is_exact: bool = False
@@ -96,12 +106,12 @@ class Estimate:
 
     @property
     def converged(self) -> bool:
-        return self.outcome is Outcome.CONVERGED
+        return self.convergence is Convergence.CONVERGED
 
     @property
     def diverged(self) -> bool:
         """Whether beta has no solution inside its range, whatever the correlation."""
-        return self.outcome in (Outcome.SEPARATED, Outcome.ON_EDGE, Outcome.NO_MAXIMUM)
+        return self.convergence in (Convergence.SEPARATED, Convergence.ON_EDGE, Convergence.NO_MAXIMUM)
 
     @cached_property
     def totals(self) -> Totals:

@@ -9,9 +9,9 @@ from .._correlation.protocols.working_correlation import Root
 from .._errors import QLSError
 from .._types import Array
 from .block import Block
-from .evidence import Residuals
 from .model import Model
 from .point import inner
+from .residuals import Residuals
 
 
 class MomentRule:
@@ -21,7 +21,7 @@ class MomentRule:
     """
 
     def __init__(self, model: Model) -> None:
-        convention = model.recipe.moments
+        convention = model.spec.moments
         self.is_weighted = convention == "geepack"
         self.classes = model.correlation.pair_classes(adjacent_only=not self.is_weighted)
         self.counts, self.total_weight = model.blocks.sum(self._count)

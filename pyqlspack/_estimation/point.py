@@ -22,7 +22,10 @@ def inner(left: Array, right: Array) -> float:
 
 @dataclass(frozen=True)
 class Point:
-    """`beta` may hold several rows of coefficients; what is returned then has a row for each."""
+    """A value of all the parameters.
+
+    `beta` may hold several rows of coefficients; what is returned then has a row for each.
+    """
 
     family: Family
     correlation: Correlation

@@ -1,4 +1,4 @@
-"""Further fits that a recipe calls for: to other rows or columns, or of another family under independence."""
+"""Further fits of a model: to other rows or columns, or of another family under independence."""
 
 from __future__ import annotations
 
@@ -6,48 +6,48 @@ from dataclasses import replace
 
 from .._blocks import Blocks, LocalBlocks
 from .._correlation.forms.identity import Uncorrelated
-from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.panel import Panel
 from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._families.family import Family, Fitted
 from .._families.standard import binomial
 from .block import Block
-from .model import Estimate, Model, Recipe
+from .model import Estimate, Model, Specification
 from .scoring import fit_independence
 from .stages import Stages, fit_stages
 from .start import Start, find_start
 
 
 class _NoStructure(Structure):
-    def _bind(self, survey: Survey) -> Uncorrelated:
+    def _bind(self, panel: Panel) -> Uncorrelated:
         return Uncorrelated()
 
 
-def fit_glm(recipe: Recipe, family: Family, blocks: Blocks[Block]) -> Estimate:
-    """Fit another family under independence, with the recipe's tolerance."""
-    plain = replace(recipe, family=family, structure=_NoStructure(), maxiter=max(recipe.maxiter, 100))
+def fit_glm(spec: Specification, family: Family, blocks: Blocks[Block]) -> Estimate:
+    """Fit another family under independence, with the same tolerance."""
+    plain = replace(spec, family=family, structure=_NoStructure(), maxiter=max(spec.maxiter, 100))
     return fit_independence(Model(plain, blocks, (), _start_anew(blocks, family)))
 
 
-def estimate_family(recipe: Recipe, blocks: Blocks[Block]) -> Family:
+def estimate_family(spec: Specification, blocks: Blocks[Block]) -> Family:
     def fit(family: Family) -> Blocks[Fitted]:
-        point = fit_glm(recipe, family, blocks).point
+        point = fit_glm(spec, family, blocks).point
         return blocks.map(lambda block: Fitted(block.y, point.means(block), block.total_weights))
 
-    return recipe.family.estimated(fit)
+    return spec.family.estimated(fit)
 
 
 def refit(model: Model, blocks: Blocks[Block]) -> Stages:
-    """Fit the same recipe to other rows, or to fewer columns."""
-    return fit_stages(Model(model.recipe, blocks, model.survey.axes, _start_anew(blocks, model.recipe.family)))
+    """Fit the same model to other rows, or to fewer columns."""
+    return fit_stages(Model(model.spec, blocks, model.panel.axes, _start_anew(blocks, model.spec.family)))
 
 
-def reweigh(recipe: Recipe, block: Block) -> Block:
+def reweigh(spec: Specification, block: Block) -> Block:
     """Fit the model for staying anew to a block's clusters, if there is one."""
-    if recipe.weighting is None or block.staying is None:
+    if spec.weighting is None or block.staying is None:
         return block
-    found = fit_glm(recipe, binomial(), LocalBlocks([recipe.weighting.at_risk(block)]))
-    return recipe.weighting.weigh(block, block.staying.x, found.point.beta)
+    found = fit_glm(spec, binomial(), LocalBlocks([spec.weighting.at_risk(block)]))
+    return spec.weighting.weigh(block, block.staying.x, found.point.beta)
 
 
 def _start_anew(blocks: Blocks[Block], family: Family) -> Start:

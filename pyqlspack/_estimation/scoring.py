@@ -9,11 +9,11 @@ import numpy as np
 from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
 from .acceleration import Accelerator
-from .evidence import CorrelationRule
 from .information import Information
-from .model import Estimate, Model, Outcome
+from .iterate import Iterate
+from .model import Convergence, Estimate, Model
 from .point import Point
-from .position import Position
+from .residuals import CorrelationRule
 
 _HALVINGS = 40
 # H is reused until the fit has moved this far.
@@ -36,7 +36,7 @@ def score(
 
 
 def fit_independence(model: Model, tick: Callable[[], object] = lambda: None) -> Estimate:
-    start = Point(model.recipe.family, Uncorrelated(), model.start.beta, np.empty(0))
+    start = Point(model.spec.family, Uncorrelated(), model.start.beta, np.empty(0))
     return _IndependenceScoring(model, None, tick).solve(start)
 
 
@@ -45,8 +45,8 @@ class _Scoring:
 
     def __init__(self, model: Model, rule: CorrelationRule | None, tick: Callable[[], object]) -> None:
         self.model, self.rule, self.tick = model, rule, tick
-        self.is_linear = model.recipe.is_linear
-        self.tol = model.recipe.tol if rule is None else max(model.recipe.tol, model.correlation.precision)
+        self.is_linear = model.spec.is_linear
+        self.tol = model.spec.tol if rule is None else max(model.spec.tol, model.correlation.precision)
         self.accelerator = Accelerator()
         self.sizes: list[float] = []
         #: How far the fit has moved since H was computed.
@@ -56,17 +56,17 @@ class _Scoring:
 
     def solve(self, start: Point) -> Estimate:
         here = self.begin(start)
-        for _ in range(self.model.recipe.maxiter):
+        for _ in range(self.model.spec.maxiter):
             self.record(here)
-            if (outcome := self.verdict(here)) is not None:
-                return self.end(here, outcome)
+            if (convergence := self.verdict(here)) is not None:
+                return self.end(here, convergence)
             there = self.extrapolate(here) or self.search(here)
             if there is None:
                 return self.end(here, self.diagnose(here, is_stuck=True))
             here = there
         return self.end(here, self.diagnose(here, is_stuck=False))
 
-    def begin(self, start: Point) -> Position:
+    def begin(self, start: Point) -> Iterate:
         here = self.visit(start, None)
         if not here.is_finite:
             alpha = np.array2string(start.correlation.report(start.theta), precision=4, threshold=6)
@@ -75,11 +75,11 @@ class _Scoring:
             )
         return here
 
-    def visit(self, point: Point, recent: Information | None) -> Position:
+    def visit(self, point: Point, recent: Information | None) -> Iterate:
         self.drift = self.drift if recent else 0.0
-        return Position(self.model, point, self.rule, recent)
+        return Iterate(self.model, point, self.rule, recent)
 
-    def record(self, here: Position) -> None:
+    def record(self, here: Iterate) -> None:
         self.tick()
         self.sizes.append(here.size)
         self.failed_roots = 0 if here.root.converged else self.failed_roots + 1
@@ -90,15 +90,15 @@ class _Scoring:
     def is_slow(self) -> bool:
         return len(self.sizes) > 1 and self.sizes[-1] > _SLOW * self.sizes[-2]
 
-    def verdict(self, here: Position) -> Outcome | None:
+    def verdict(self, here: Iterate) -> Convergence | None:
         # A linear equation is solved by one step, if that is short enough for its rounding not to matter.
         if here.size < self.tol + here.rounding or (self.is_linear and self.rule is None and here.size < _STALE):
-            return Outcome.CONVERGED if here.root.converged else Outcome.NO_CORRELATION
+            return Convergence.CONVERGED if here.root.converged else Convergence.NO_CORRELATION
         if self.failed_roots > 2 or not np.isfinite(here.size):
-            return Outcome.NO_CORRELATION
+            return Convergence.NO_CORRELATION
         return None
 
-    def extrapolate(self, here: Position) -> Position | None:
+    def extrapolate(self, here: Iterate) -> Iterate | None:
         """Go where the last few steps lead, if that proves better."""
         if here.size > _NEAR or here.root.at_boundary:
             self.accelerator.forget()
@@ -118,7 +118,7 @@ class _Scoring:
     def wants(self, guess: Point) -> bool:
         return self.rule is None or not guess.correlation.touches(guess.theta)
 
-    def search(self, here: Position) -> Position | None:
+    def search(self, here: Iterate) -> Iterate | None:
         """Take the scoring step, or the longest of its halves that makes progress."""
         self.left_range = False
         for halvings in range(_HALVINGS):
@@ -131,29 +131,29 @@ class _Scoring:
                 break
         return None
 
-    def improves(self, here: Position, there: Position) -> bool:
+    def improves(self, here: Iterate, there: Iterate) -> bool:
         if self.is_linear or here.size < 1000 * here.rounding:
             return True
         # The score need not fall at every step of an iteration that converges, so the last few set the mark.
         return there.standardised_score / here.spread < max(self.sizes[-3:])
 
-    def diagnose(self, here: Position, is_stuck: bool) -> Outcome:
-        if self.left_range and self.model.recipe.family.closed and not self.is_linear:
-            return Outcome.ON_EDGE
+    def diagnose(self, here: Iterate, is_stuck: bool) -> Convergence:
+        if self.left_range and self.model.spec.family.closed and not self.is_linear:
+            return Convergence.ON_EDGE
         recent = self.sizes[-10:]
         is_closing = len(recent) < 10 or min(recent[5:]) < 0.9 * min(recent[:5])
-        return Outcome.UNFINISHED if is_closing and not is_stuck else self.stall()
+        return Convergence.UNFINISHED if is_closing and not is_stuck else self.stall()
 
-    def stall(self) -> Outcome:
-        return Outcome.NO_ROOT
+    def stall(self) -> Convergence:
+        return Convergence.NO_ROOT
 
-    def end(self, here: Position, outcome: Outcome) -> Estimate:
-        is_solved = outcome is Outcome.CONVERGED
+    def end(self, here: Iterate, convergence: Convergence) -> Estimate:
+        is_solved = convergence is Convergence.CONVERGED
         return Estimate(
             self.model,
             here.target if is_solved and not self.left_range else here.point,
             iterations=len(self.sizes),
-            outcome=outcome,
+            convergence=convergence,
             at_boundary=here.root.at_boundary,
             is_exact=is_solved and bool(here.rounding > _EXACT or not here.pearson),
             last_step=here.step,
@@ -163,7 +163,7 @@ class _Scoring:
 class _IndependenceScoring(_Scoring):
     """Progress is a rise in the quasi-likelihood. Only here can it be shown that there is no finite solution."""
 
-    def begin(self, start: Point) -> Position:
+    def begin(self, start: Point) -> Iterate:
         # A loose tolerance would stop before separation shows.
         self.tol, self.drift = min(self.tol, 1e-8), 0.0
         safe, recent = start.at(self.model.start.safe), self.model.start.information if self.is_linear else None
@@ -179,21 +179,21 @@ class _IndependenceScoring(_Scoring):
             "check the offset, or use the family's default link."
         )
 
-    def verdict(self, here: Position) -> Outcome | None:
+    def verdict(self, here: Iterate) -> Convergence | None:
         family, eigenvalues = here.point.family, here.information.eigenvalues
         if not family.closed or self.is_linear:
             return super().verdict(here)
         # Means that are stuck at the wrong edge collapse H too, but they leave a large score.
         if eigenvalues.min() < _COLLAPSED and min(here.size, here.standardised_score) < _STALE:
-            return Outcome.SEPARATED if np.isfinite(family.means[0]) else Outcome.NO_MAXIMUM
-        outcome = super().verdict(here)
-        return Outcome.ON_EDGE if outcome is not None and eigenvalues.max() > _EXPLODED else outcome
+            return Convergence.SEPARATED if np.isfinite(family.means[0]) else Convergence.NO_MAXIMUM
+        convergence = super().verdict(here)
+        return Convergence.ON_EDGE if convergence is not None and eigenvalues.max() > _EXPLODED else convergence
 
     def wants(self, guess: Point) -> bool:
         """Newton's own convergence is faster than any extrapolation of it."""
         return self.is_slow
 
-    def improves(self, here: Position, there: Position) -> bool:
+    def improves(self, here: Iterate, there: Iterate) -> bool:
         if self.is_linear or here.size < 1000 * here.rounding:
             return True
         step = there.point.beta - here.point.beta
@@ -203,5 +203,5 @@ class _IndependenceScoring(_Scoring):
             return (here.score + there.score) @ step > 0  # The rise by the trapezium rule, which rounding spares.
         return there.quasi_likelihood > here.quasi_likelihood
 
-    def stall(self) -> Outcome:
-        return Outcome.NO_MAXIMUM
+    def stall(self) -> Convergence:
+        return Convergence.NO_MAXIMUM

@@ -16,15 +16,17 @@ from .._sums import add
 from .._types import Array
 from .block import Block
 from .deletion import changes
-from .evidence import CorrelationRule, Residuals
 from .information import Information
-from .model import Estimate, Model, Outcome
+from .model import Convergence, Estimate, Model
 from .moments import MomentRule
 from .point import Point
+from .residuals import CorrelationRule, Residuals
 from .scoring import fit_independence, score
 
 
 class Stages(NamedTuple):
+    """The estimates at each stage of a fit."""
+
     initial: Estimate
     stage_one: Estimate | None
     final: Estimate
@@ -45,7 +47,7 @@ class _StageOne:
 
 def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stages:
     """Fit the model, calling `tick` at each pass of scoring."""
-    correlation, is_qls = model.correlation, model.recipe.moments is None
+    correlation, is_qls = model.correlation, model.spec.moments is None
     rule: CorrelationRule = _StageOne(correlation) if is_qls or not correlation.parameters else MomentRule(model)
     initial = fit_independence(model, tick)
     if not correlation.parameters:
@@ -56,7 +58,7 @@ def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stage
     if not is_qls:
         return Stages(initial, None, first)
     stages = Stages(initial, first, _stage_two(first, first.point, tick))
-    return _debias(stages, first.point.theta, rule, tick) if model.recipe.debias and stages.final.converged else stages
+    return _debias(stages, first.point.theta, rule, tick) if model.spec.debias and stages.final.converged else stages
 
 
 def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], object]) -> Estimate:
@@ -83,8 +85,8 @@ def _stage_two(earlier: Estimate, first: Point, tick: Callable[[], object]) -> E
     """Correct stage one's theta, and solve for beta there."""
     root = first.correlation.stage_two(Residuals(earlier.model.blocks, first), first.theta)
     final = _continue(earlier, first.at(first.beta, root.theta), None, tick)
-    outcome = Outcome.NO_CORRELATION if final.converged and not root.converged else final.outcome
-    return replace(final, outcome=outcome, at_boundary=root.at_boundary, rejected=root.rejected)
+    convergence = Convergence.NO_CORRELATION if final.converged and not root.converged else final.convergence
+    return replace(final, convergence=convergence, at_boundary=root.at_boundary, rejected=root.rejected)
 
 
 def _debias(stages: Stages, delta: Array, rule: CorrelationRule, tick: Callable[[], object]) -> Stages:
@@ -93,7 +95,7 @@ def _debias(stages: Stages, delta: Array, rule: CorrelationRule, tick: Callable[
     restore = partial(_restored_residuals, fit.point, fit.totals.information)
     root = rule.estimate(Residuals(blocks, fit.point, restore=restore).tallied(rule), delta)
     first = fit.point.at(fit.point.beta, root.theta)
-    earlier = fit if root.converged else replace(fit, outcome=Outcome.NO_CORRELATION)
+    earlier = fit if root.converged else replace(fit, convergence=Convergence.NO_CORRELATION)
     return stages._replace(final=_stage_two(earlier, first, tick), debiased=Residuals(blocks, first, restore=restore))
 
 
@@ -114,4 +116,4 @@ def _continue(earlier: Estimate, point: Point, rule: CorrelationRule | None, tic
         return replace(earlier, point=point)
     later = score(earlier.model, point, rule, tick)
     later = replace(later, iterations=earlier.iterations + later.iterations)
-    return later if earlier.converged else replace(later, outcome=earlier.outcome, last_step=earlier.last_step)
+    return later if earlier.converged else replace(later, convergence=earlier.convergence, last_step=earlier.last_step)

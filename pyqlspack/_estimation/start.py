@@ -20,7 +20,10 @@ from .point import Equation, Point
 
 
 class Start(NamedTuple):
-    """`safe` is the fit nearest to a constant mean, to which a step that leaves the range is pulled back."""
+    """Starting values.
+
+    `safe` is the fit nearest to a constant mean, to which a step that leaves the range is pulled back.
+    """
 
     beta: Array
     safe: Array

@@ -25,9 +25,10 @@ KINDS = ("treatment", "SAS", *_CODINGS)
 
 @dataclass(frozen=True)
 class Contrast:
-    """`base` is the level without a column, or its place from 1. `levels` is their number or names, if given.
+    """A factor's contrast coding.
 
-    R names columns by number, not level, when given only a level count.
+    `base` is the level without a column, or its place from 1. `levels` is their number or names, if given. R names
+    columns by number, not level, when given only a level count.
     """
 
     kind: str = "treatment"

@@ -13,7 +13,7 @@ from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor as Symbol
 from formulaic.parser.types import Term
 
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.order import doubt_order
 from .._columns.text_checks import check_categories, check_levels, check_text
 from .._columns.values import MOST_LEVELS, Value, take
@@ -59,7 +59,7 @@ class Design:
         self._refuse_wide({variable: len(levels[variable] or kind.columns) for variable, kind in kinds.items()})
         self.codings: dict[tuple[int, bool], Coding] = {}
         for variable, contrasts in dict.fromkeys(part for parts in self.parts for part in parts):
-            with blaming(terms.variables[variable]):
+            with error_context(terms.variables[variable]):
                 self.codings[variable, contrasts] = code_variable(kinds[variable], levels[variable], contrasts)
         self.names = ["(Intercept)"] * terms.has_intercept
         #: The columns of each term.
@@ -79,7 +79,7 @@ class Design:
         is_bare = isinstance(node, Name) or str(node).startswith("Q(")
         if is_bare and found.sorting == "text":
             self.notices += check_text(str(node), sorted(found.unsorted(keep_unused=False)[:MOST_LEVELS]))
-        with blaming(node):
+        with error_context(node):
             levels = found.in_order(keep_unused=False)
         if is_bare and found.sorting is None:
             self.notices += check_categories(str(node), found.labels) + check_levels(str(node), levels)
@@ -111,7 +111,7 @@ class Design:
         """Match evaluated variables to what was learnt of them, checking the rows that will be used."""
         conformed = {}
         for variable, coding in {part[0]: coding for part, coding in self.codings.items()}.items():
-            with blaming(self.terms.variables[variable]):
+            with error_context(self.terms.variables[variable]):
                 conformed[variable] = coding.conform(values[variable], rows)
         return conformed
 

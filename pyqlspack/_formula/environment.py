@@ -70,14 +70,17 @@ class _Rebuilt:
     """Pickles as a call."""
 
     def __init__(self, function: Callable[[Any], Any], argument: Any) -> None:
-        self.recipe = function, (argument,)
+        self.call = function, (argument,)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.recipe
+        return self.call
 
 
 class Environment:
-    """Holds only what the formula names, so that a fit pickles and does not follow later changes."""
+    """The caller's variables.
+
+    Holds only what the formula names, so that a fit pickles and does not follow later changes.
+    """
 
     def __init__(self, nodes: Iterable[Node], namespace: Mapping[str, Any], columns: Collection[str]) -> None:
         self.variables: dict[str, Any] = {}

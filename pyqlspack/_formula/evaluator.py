@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._columns.blame import blaming, unknown_column
+from .._columns.error_context import error_context, unknown_column
 from .._columns.frames import Frame
 from .._columns.python import from_python, reread, to_python
 from .._columns.reading import Column
@@ -20,13 +20,13 @@ from .._columns.values import Dates, Value, is_text, length, missing, numbers
 from .._errors import QLSError, UnknownName
 from .._other_tools import advise
 from .contrasts import KINDS
+from .data_checks import DataChecks
 from .environment import Environment, columns_named, hides_builtin, stems
 from .functions import FUNCTIONS, bind_arguments, keeps_state, summaries
 from .memory import Memory
 from .operators import binary, matrix_column, unary
 from .python.calls import PythonCalls
 from .python.foreign import Foreign
-from .sightings import Sightings
 from .tree import Call, Chain, Constant, Group, Items, Member, Name, Node, Subscript, Unary
 
 _KEEP_DATES = ("c", "max", "mean", "median", "min", "pmax", "pmin", "quantile", "range")
@@ -34,7 +34,10 @@ _COUNT_LEVELS = ("as.numeric", "as.double", "as.integer")
 
 
 class Evaluator:
-    """`is_part` marks one partition of the training data, and `is_new` data to predict for."""
+    """An interpreter of R expressions on a frame.
+
+    `is_part` marks one partition of the training data, and `is_new` data to predict for.
+    """
 
     def __init__(
         self,
@@ -47,14 +50,14 @@ class Evaluator:
     ) -> None:
         self.frame, self.environment, self.state = frame, environment, state
         self.is_part, self.is_new = is_part, is_new
-        self.sightings = Sightings.none()
-        self.python = PythonCalls(frame, self.sightings, is_new)
+        self.checks = DataChecks.none()
+        self.python = PythonCalls(frame, self.checks, is_new)
         self.columns: dict[str, Column] = {}
 
     def column(self, name: str) -> Column:
         if name not in self.columns:
             self.columns[name] = self.frame.read(name)
-            self.sightings.see_column(name, self.columns[name])
+            self.checks.see_column(name, self.columns[name])
         return self.columns[name]
 
     def memory(self, owner: object) -> Memory:
@@ -62,9 +65,9 @@ class Evaluator:
 
     def variable(self, node: Node) -> Value:
         """Evaluate an expression that must give a value for each row."""
-        with blaming(node):
+        with error_context(node):
             value = self.evaluate(node)
-        self.sightings.see_constants(node, self.frame.vectors)
+        self.checks.see_constants(node, self.frame.vectors)
         self._see_thresholds(node)
         if length(value) is None and isinstance(node, Name):
             raise unknown_column(node.name, self.frame.names)
@@ -92,7 +95,7 @@ class Evaluator:
                 return from_python([self._python(item) for item in items])
             case Name(name) | Call(Name("Q"), ((_, Constant(str(name))),)) if name in self.frame:
                 self.column(name).refuse_binary()
-                self.sightings.see_values(name, self.column(name), self.is_part)
+                self.checks.see_values(name, self.column(name), self.is_part)
                 return self.column(name).value
             case Call(Name("Q"), ((_, Constant(name)),)):
                 raise unknown_column(name, self.frame.names)
@@ -110,7 +113,7 @@ class Evaluator:
         for (node, value), (other, against) in (sides, sides[::-1]):
             if self._varies(node):
                 is_constant = not self._varies(other) and (sign == "%in%" or (length(against) or 1) == 1)
-                self.sightings.see_comparison(sign, node, value, against if is_constant else None)
+                self.checks.see_comparison(sign, node, value, against if is_constant else None)
         return _unwrap(binary(sign, sides[0][1], sides[1][1]))
 
     def _see_thresholds(self, node: Node) -> None:
@@ -121,7 +124,7 @@ class Evaluator:
                 with suppress(Exception):  # It may be a function, or text.
                     constants = numbers(self.evaluate(part))
                     for name in narrow:
-                        self.sightings.see_threshold(name, self.columns[name], constants)
+                        self.checks.see_threshold(name, self.columns[name], constants)
 
     def _is_by_row(self, node: Node, size: int | None) -> bool:
         """Say whether a caller's vector has a value for each training row. It then says nothing of other rows."""
@@ -211,8 +214,8 @@ class Evaluator:
         column = self.column(name)
         column.refuse_binary()
         if column.series.dtype.kind == "O":
-            self.sightings.see_values(name, column, self.is_part)
-            self.sightings.see_blanks(Name(name), column.value)
+            self.checks.see_values(name, column, self.is_part)
+            self.checks.see_blanks(Name(name), column.value)
         return widened(column.series).set_axis(self.python.rows)
 
     def _varies(self, node: Node) -> bool:
@@ -297,7 +300,7 @@ class Evaluator:
             is_part = self.is_part and any(self._varies(each) for _, each in node.arguments)
             named["memory"] = Memory(self.state, str(node), is_part)
         if name in _COUNT_LEVELS:
-            self.sightings.see_counting(node.arguments[0][1], arguments[0][1])
+            self.checks.see_counting(node.arguments[0][1], arguments[0][1])
         value = function(*positional, **named)
         if name in _KEEP_DATES and positional and isinstance(positional[0], Dates) and not is_text(value):
             return Dates(numbers(value), positional[0].zone)

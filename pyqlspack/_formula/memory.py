@@ -2,7 +2,7 @@
 
 Code that needs a total over all the rows asks `Memory.total` for it, and gives a way to compute the share of the rows
 in hand. In memory those are all the rows, so the share is the total. A partition of a Dask frame cannot know the
-total, so `total` raises `Unlearnt` with its share. The source adds up the shares of all the partitions, stores them in
+total, so `total` raises `TotalsNeeded` with its share. The source adds up the partitions' shares, stores them in
 the state, and runs the same code again from the top, which now gets one step further. So one plain, sequential piece
 of code serves both, at the price of one pass for each total that depends on an earlier one. `together` saves passes:
 it runs steps that do not depend on each other, and asks for all their totals at once.
@@ -25,10 +25,10 @@ from .._errors import QLSError, listing, suggest
 T = TypeVar("T")
 
 
-class Unlearnt(BaseException):
+class TotalsNeeded(BaseException):
     """Evaluation of one partition stopped for want of totals over all of them. `shares` holds its own terms.
 
-    It is no failure, and so no Exception: the handlers that blame an expression let it pass.
+    It is no failure, and so no Exception: the handlers that name an expression in an error let it pass.
     """
 
     def __init__(self, shares: dict[Hashable, Any]) -> None:
@@ -48,7 +48,7 @@ class Memory:
         key = (self.owner, name)
         if key not in self.state:
             if self.is_part:
-                raise Unlearnt({key: share()})
+                raise TotalsNeeded({key: share()})
             self.state[key] = share()
         return self.state[key]
 
@@ -110,8 +110,8 @@ def together(steps: Iterable[Callable[[], Any]]) -> list[Any]:
     for step in steps:
         try:
             results.append(step())
-        except Unlearnt as unlearnt:
-            shares.update(unlearnt.shares)
+        except TotalsNeeded as needed:
+            shares.update(needed.shares)
     if shares:
-        raise Unlearnt(shares)
+        raise TotalsNeeded(shares)
     return results

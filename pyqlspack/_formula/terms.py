@@ -23,7 +23,10 @@ _TERM_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%"}
 
 @dataclass(frozen=True)
 class Terms:
-    """A term lists its variables by their places in `variables`, which are in order of first mention."""
+    """A formula's terms, as R's terms() gives them.
+
+    A term lists its variables by their places in `variables`, which are in order of first mention.
+    """
 
     response: Node
     variables: tuple[Node, ...]

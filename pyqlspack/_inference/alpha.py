@@ -9,10 +9,10 @@ import numpy as np
 
 from .._clusters import scaled
 from .._estimation.block import Block
-from .._estimation.evidence import Residuals
 from .._estimation.model import Estimate
 from .._estimation.moments import MomentRule
 from .._estimation.point import Equation, Point
+from .._estimation.residuals import Residuals
 from .._types import Array
 
 

@@ -39,7 +39,7 @@ def bootstrap(
         for _ in range(draws):
             chosen = np.sort(by_label[generator.integers(len(by_label), size=len(by_label))])
             try:
-                stages: Stages | None = refit(model, LocalBlocks(reweigh(model.recipe, whole.take(chosen)).split()))
+                stages: Stages | None = refit(model, LocalBlocks(reweigh(model.spec, whole.take(chosen)).split()))
             except QLSError:
                 stages = None
             found = None if stages is None else getattr(stages, stage)

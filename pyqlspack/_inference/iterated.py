@@ -11,7 +11,7 @@ import numpy as np
 
 from .._blocks import LocalBlocks
 from .._estimation.block import Block
-from .._estimation.deletion import changes, cluster_shares
+from .._estimation.deletion import changes, cluster_contributions
 from .._estimation.model import Estimate
 from .._estimation.scoring import score
 from .._progress import progress
@@ -33,9 +33,9 @@ def iterated_changes(estimate: Estimate) -> tuple[list[Array], list[Any]]:
         return found, failed
     typical = np.median(np.linalg.norm(information.whiten(np.concatenate(found)), axis=1))
     longest = max(block.clusters.n_rows * block.series**2 for block in blocks)
-    with progress("fij", estimate.model.survey.n_clusters, "cluster") as tick:
+    with progress("fij", estimate.model.panel.n_clusters, "cluster") as tick:
         for block, change in zip(blocks, found):
-            for chosen, left, right, _ in cluster_shares(point, information, block):
+            for chosen, left, right, _ in cluster_contributions(point, information, block):
                 members = np.arange(chosen.start, chosen.stop)
                 batches = LeftOut(block.key, members, point.beta - change[chosen]).batches(longest)
                 inverses = np.linalg.inv(np.eye(len(point.beta)) - left @ right) * information.signs

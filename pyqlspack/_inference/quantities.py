@@ -22,6 +22,8 @@ Transform = Callable[[Array], tuple[Array, Array]]
 
 
 class Quantities(ABC):
+    """Functions of the coefficients, with their variances."""
+
     values: Array
 
     @property

@@ -13,7 +13,7 @@ from functools import partial, reduce
 import numpy as np
 
 from .._estimation.block import Block
-from .._estimation.deletion import cluster_shares, inflate
+from .._estimation.deletion import cluster_contributions, inflate
 from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Point
@@ -26,7 +26,7 @@ _ENTRIES = 2**22
 
 def _vectors(point: Point, information: Information, contrasts: Array, block: Block) -> Iterator[tuple[Array, Array]]:
     """Yield g and h as (clusters, contrasts, coefficients), for (coefficients, contrasts)."""
-    for _, left, right, _ in cluster_shares(point, information, block):
+    for _, left, right, _ in cluster_contributions(point, information, block):
         shares = left @ right
         g = inflate(shares, np.broadcast_to(contrasts, (len(shares), *contrasts.shape)), 0.5)
         yield g.swapaxes(1, 2), (shares @ g).swapaxes(1, 2)

@@ -21,11 +21,11 @@ _MOST_EXACT = 2e7
 
 
 def estimate_scale(rule: str | float, estimate: Estimate) -> float:
-    survey = estimate.model.survey
+    panel = estimate.model.panel
     if not isinstance(rule, str):
         return rule
     if rule == "min":
-        return float(estimate.model.blocks.sum(partial(_mean_squares, estimate.point)).min() / survey.n_clusters)
+        return float(estimate.model.blocks.sum(partial(_mean_squares, estimate.point)).min() / panel.n_clusters)
     rows = total_count(rule, estimate) - (len(estimate.point.beta) if rule == "df" else 0)
     return estimate.totals.pearson / rows if rows > 0 else np.nan
 
@@ -37,8 +37,8 @@ def _counts(rule: str, block: Block) -> Array:
 
 def total_count(rule: str, estimate: Estimate) -> float:
     model = estimate.model
-    is_plain = rule != "weighted" and not model.survey.is_weighted
-    return model.survey.n_rows if is_plain else model.blocks.sum(lambda block: _counts(rule, block).sum())
+    is_plain = rule != "weighted" and not model.panel.is_weighted
+    return model.panel.n_rows if is_plain else model.blocks.sum(lambda block: _counts(rule, block).sum())
 
 
 def _mean_squares(point: Point, block: Block) -> Array:
@@ -76,8 +76,8 @@ def _gradient(point: Point, block: Block) -> Array:
 def refitted_spread(estimate: Estimate, iterated: Sequence[Array] | None) -> float:
     """Return the sum of g_i^2, g_i = the mean of z^2 over the other clusters at beta - d_i, less phi."""
     point, information, blocks = estimate.point, estimate.totals.information, estimate.model.blocks
-    rows, pearson = estimate.model.survey.n_rows, estimate.totals.pearson
-    if point.family.is_linear or (iterated is None and rows * estimate.model.survey.n_clusters > _MOST_EXACT):
+    rows, pearson = estimate.model.panel.n_rows, estimate.totals.pearson
+    if point.family.is_linear or (iterated is None and rows * estimate.model.panel.n_clusters > _MOST_EXACT):
         expansion = blocks.sum(partial(_expand, point))
         return blocks.sum(partial(_expanded_spread, point, information, expansion, rows, pearson))
     found = iterated or blocks.gather(partial(changes, point, information, 1))

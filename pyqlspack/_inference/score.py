@@ -12,7 +12,7 @@ from .wald import Test, statistic
 
 def score_test(totals: Totals, tested: slice) -> Test:
     """Test that some coefficients are 0, from the larger model's totals at the smaller one's solution."""
-    rows = totals.information.inverse[tested]
+    rows = totals.bread[tested]
     variance = rows @ totals.meat @ rows.T
     return Test(len(rows), statistic(np.eye(len(rows)), rows @ totals.score, variance), np.inf)
 

@@ -12,10 +12,10 @@ import numpy as np
 from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, explaining, listing, warn
 from .._estimation.block import Block
 from .._estimation.deletion import changes
-from .._estimation.evidence import Residuals
 from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Point
+from .._estimation.residuals import Residuals
 from .._estimation.stages import Stages
 from .._sums import First
 from .._types import Array
@@ -35,6 +35,8 @@ _FEW_DRAWS = 0.02
 
 @dataclass(frozen=True)
 class Settings:
+    """How the scale is estimated, and the bootstrap drawn."""
+
     scale: str | float
     draws: int
     seed: int | None
@@ -83,11 +85,11 @@ class Variances:
         if kind != "cr2":
             return self.of_theta, self.degrees(kind)
         # Theta's terms are squares. Their long tails make its variance about half as steady as that of a mean.
-        clusters = self.estimate.model.survey.n_clusters
+        clusters = self.estimate.model.panel.n_clusters
         return self.of_theta * clusters / (clusters - 1), (clusters - 1) / 2
 
     def _spare_clusters(self, kind: str, nuisance: int) -> int:
-        clusters, p = self.estimate.model.survey.n_clusters, len(self.estimate.point.beta)
+        clusters, p = self.estimate.model.panel.n_clusters, len(self.estimate.point.beta)
         if clusters <= p + nuisance:
             raise QLSError(
                 f'std_err="{kind}" needs at least {p + nuisance + 1} clusters for {count(p, "coefficient")}, '
@@ -97,9 +99,9 @@ class Variances:
 
     def _factor(self, kind: str) -> float:
         model = self.estimate.model
-        clusters = model.survey.n_clusters
+        clusters = model.panel.n_clusters
         if kind in _JACKKNIVES:
-            nuisance = 2 if model.recipe.moments is None else 1 + len(self.estimate.point.theta)
+            nuisance = 2 if model.spec.moments is None else 1 + len(self.estimate.point.theta)
             return self._spare_clusters(kind, nuisance) / clusters
         return clusters / (clusters - 1) if kind == "cr1" else 1.0
 
@@ -115,11 +117,11 @@ class Variances:
         estimate = self.estimate
         information = estimate.totals.information
         if kind == "model":
-            return self.scale * information.inverse
+            return self.scale * estimate.totals.bread
         if kind == "boot":
             return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
         if kind not in _POWERS:
-            return information.inverse @ estimate.totals.meat @ information.inverse
+            return estimate.totals.sandwich
         if _POWERS[kind] < 1 and information.signs.min() < 0:
             raise QLSError(f'std_err="{kind}" needs a positive definite working correlation. Use qls(), or "md".')
         if kind == "fij":
@@ -175,7 +177,7 @@ class Variances:
         if not isinstance(rule, str) or rule == "min" or not self.scale > 0:
             return np.nan
         rows = total_count(rule, estimate)
-        if kind in ("j1s", "fij") and rows == estimate.model.survey.n_rows:
+        if kind in ("j1s", "fij") and rows == estimate.model.panel.n_rows:
             spread = refitted_spread(estimate, self.iterated if kind == "fij" else None)
         else:
             spread = linearised_spread(estimate, rule, _POWERS.get(kind, 0), leaves_out=kind in _JACKKNIVES)

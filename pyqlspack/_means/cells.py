@@ -21,7 +21,7 @@ def _count(levels: Mapping[str, TermLevels], rows: UsedRows) -> list[pd.Series]:
 
 
 class Cells:
-    """`names` are the columns that have levels."""
+    """The observed cross-classification of the factors. `names` are the columns that have levels."""
 
     def __init__(self, predictors: Predictors) -> None:
         self.predictors = predictors

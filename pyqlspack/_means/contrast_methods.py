@@ -24,7 +24,10 @@ _DEGREES = ("linear", "quadratic", "cubic", "quartic", "degree 5", "degree 6")
 
 
 class Contrasts(NamedTuple):
-    """`matrix` has a row for each label. `pairs` holds the two levels of each, if they are differences."""
+    """A contrast matrix.
+
+    `matrix` has a row for each label. `pairs` holds the two levels of each, if they are differences.
+    """
 
     labels: list[str]
     matrix: Array

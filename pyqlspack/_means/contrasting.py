@@ -1,4 +1,4 @@
-"""Contrasts among the rows of a draft, within each of its groups."""
+"""Contrasts among labelled estimates, within each of their groups."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ from .._inference.quantities import Quantities
 from .._spellings import canonical
 from .._types import Array
 from .contrast_methods import MOST_CONTRASTS, Contrasts, make_contrasts, own_contrasts
-from .draft import Draft
 from .grid import Grid
+from .labelled import LabelledEstimates
 from .scales import Ratio, Scale
 from .specs import read_names
 
@@ -37,44 +37,46 @@ class _Family(NamedTuple):
         return Grid({name: pd.Series(each) for name, each in texts.items()}).labels()
 
 
-def regroup(draft: Draft, by: Any, simple: Any) -> Draft:
+def regroup(labelled: LabelledEstimates, by: Any, simple: Any) -> LabelledEstimates:
     """Choose the groups anew. An ellipsis for `by` keeps them."""
-    names = list(draft.labels)
+    names = list(labelled.labels)
     if simple is None:
-        return draft if by is ... else replace(draft, by=read_names(by, names, "by"))
+        return labelled if by is ... else replace(labelled, by=read_names(by, names, "by"))
     if by is not ... and by is not None:
         raise QLSError("Give by= or simple=, not both: simple= compares within all the other columns.")
     if isinstance(simple, str) and simple == "each" and simple not in names:
         raise QLSError(f'simple="each" would give several tables. Make a call for each of {listing(names)}.')
     compared = read_names(simple, names, "simple")
-    return replace(draft, by=[name for name in names if name not in compared])
+    return replace(labelled, by=[name for name in names if name not in compared])
 
 
-def contrast(draft: Draft, method: Any, interaction: Any, ref: Any, adjust: str | None, ratio: bool) -> Draft:
+def contrast(
+    labelled: LabelledEstimates, method: Any, interaction: Any, ref: Any, adjust: str | None, ratio: bool
+) -> LabelledEstimates:
     from scipy import sparse
 
-    groups = draft.groups(draft.by)
+    groups = labelled.groups(labelled.by)
     # A nest with one level has nothing to compare.
     groups = [rows for rows in groups if len(rows) > 1] if max(map(len, groups)) > 1 else groups
-    families, which = _families(draft, groups, method, interaction, ref)
+    families, which = _families(labelled, groups, method, interaction, ref)
     own = sparse.block_diag([families[k].matrix for k in which], format="csr")
     own.eliminate_zeros()
     matrix = sparse.csr_array(
-        (own.data, np.concatenate(groups)[own.indices], own.indptr), (own.shape[0], len(draft.labels))
+        (own.data, np.concatenate(groups)[own.indices], own.indptr), (own.shape[0], len(labelled.labels))
     )
     sums_to_zero = (np.abs(matrix.sum(axis=1)) <= 1e-8 * abs(matrix).sum(axis=1)).all()
-    source, scale = _rescale(draft, ratio, sums_to_zero)
+    source, scale = _rescale(labelled, ratio, sums_to_zero)
     names = [each.labels(scale.is_inverted) for each in families]
     firsts = np.repeat([rows[0] for rows in groups], [len(names[k]) for k in which])
     columns = families[0].columns
-    reading = [draft.compared] if "contrast" in columns else [[name] for name in draft.compared]
+    reading = [labelled.compared] if "contrast" in columns else [[name] for name in labelled.compared]
     trends = [name for own, part in zip(reading, columns.values()) if part.is_trend for name in own]
-    warn(DataWarning(draft.order_doubts[name]) for name in trends if name in draft.order_doubts)
+    warn(DataWarning(labelled.order_doubts[name]) for name in trends if name in labelled.order_doubts)
     return replace(
-        draft,
-        labels=_within_groups(pd.concat([names[k] for k in which]), draft.labels[list(draft.by)].iloc[firsts]),
+        labelled,
+        labels=_within_groups(pd.concat([names[k] for k in which]), labelled.labels[list(labelled.by)].iloc[firsts]),
         quantities=source.combined(matrix),
-        defects=draft.defects.combined(matrix),
+        defects=labelled.defects.combined(matrix),
         noun=scale.ratio.name if scale.is_inverted and scale.ratio else "estimate",
         scale=scale,
         adjust=choose_adjustment(adjust, columns["contrast"].adjust if "contrast" in columns else "none"),
@@ -83,16 +85,16 @@ def contrast(draft: Draft, method: Any, interaction: Any, ref: Any, adjust: str 
 
 
 def _families(
-    draft: Draft, groups: Sequence[Array], method: Any, interaction: Any, ref: Any
+    labelled: LabelledEstimates, groups: Sequence[Array], method: Any, interaction: Any, ref: Any
 ) -> tuple[list[_Family], list[int]]:
     """Return the contrasts of each distinct set of rows, and which set each group has."""
     from scipy import sparse
 
     families: list[_Family] = []
-    levels, places, which = draft.numbered_by(draft.compared), {}, []
+    levels, places, which = labelled.numbered_by(labelled.compared), {}, []
     for group in groups:
         if (key := levels[group].tobytes()) not in places:
-            rows, places[key] = draft.labels[draft.compared].iloc[group], len(families)
+            rows, places[key] = labelled.labels[labelled.compared].iloc[group], len(families)
             if interaction is None or interaction is False:
                 columns = {"contrast": _simple("eff" if method is None else method, rows, ref)}
             else:
@@ -154,29 +156,29 @@ def _find_control(ref: Any, method: Any, plain: list[str], named: list[str]) -> 
     raise QLSError(f"ref={ref!r} is not a level.{suggest(text, plain)} Choose from {listing(plain, 12)}.")
 
 
-def _rescale(draft: Draft, wants_ratio: bool, sums_to_zero: bool) -> tuple[Quantities, Scale]:
+def _rescale(labelled: LabelledEstimates, wants_ratio: bool, sums_to_zero: bool) -> tuple[Quantities, Scale]:
     """Return what is to be contrasted, and the scale of its contrasts."""
-    scale = draft.scale
+    scale = labelled.scale
     if wants_ratio and not sums_to_zero:
         raise QLSError("ratio=True needs contrasts whose weights add up to 0.")
     is_log_of_shown = isinstance(scale.link, Log) and not scale.transformation.steps
     is_logged = not (scale.is_inverted or isinstance(scale.link, Logit))
     if scale.ratio and sums_to_zero and (is_log_of_shown or is_logged if wants_ratio else scale.is_inverted):
         multiple = scale.ratio.multiple
-        logs = draft.quantities.transformed(lambda values: (values / multiple, np.full_like(values, 1 / multiple)))
+        logs = labelled.quantities.transformed(lambda values: (values / multiple, np.full_like(values, 1 / multiple)))
         return logs, Scale.of_ratios(scale.ratio)
     if wants_ratio:
-        return _logarithms(draft), Scale.of_ratios(Ratio("ratio", of=None if scale.is_inverted else scale.title))
+        return _logarithms(labelled), Scale.of_ratios(Ratio("ratio", of=None if scale.is_inverted else scale.title))
     if scale.is_inverted and scale.is_linear:
-        return draft.quantities.transformed(scale.show), Scale()
-    return draft.quantities, scale._replace(is_inverted=False)
+        return labelled.quantities.transformed(scale.show), Scale()
+    return labelled.quantities, scale._replace(is_inverted=False)
 
 
-def _logarithms(draft: Draft) -> Quantities:
-    scale = draft.scale
+def _logarithms(labelled: LabelledEstimates) -> Quantities:
+    scale = labelled.scale
     if not (scale.is_inverted or scale.is_linear):
         raise QLSError(f'A ratio on the {scale.title} scale has no meaning. Ask for the means with type="response".')
-    if not draft.defects.are_estimable.all():
+    if not labelled.defects.are_estimable.all():
         raise QLSError("ratio=True needs estimates that are all estimable. Choose others in at=.")
 
     def logarithm(values: Array) -> tuple[Array, Array]:
@@ -185,7 +187,7 @@ def _logarithms(draft: Draft) -> Quantities:
             raise QLSError("ratio=True needs estimates that are all above 0. Take differences instead.")
         return np.log(shown), slopes / shown
 
-    return draft.quantities.transformed(logarithm)
+    return labelled.quantities.transformed(logarithm)
 
 
 def _within_groups(labels: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from .._spellings import canonical
 from .._sums import add
 from .._types import Array
 from .cells import Cells
-from .draft import Draft
+from .labelled import LabelledEstimates
 from .predictors import Predictors
 from .reference_grid import ReferenceGrid
 from .scales import Scale, scale_of_means, scale_of_trends
@@ -28,12 +28,12 @@ def read_grid(predictors: Predictors, specs: Any, by: Any, at: Any, weights: str
     return ReferenceGrid(cells, compared, within, settings, weighting, var)
 
 
-def emmeans(grid: ReferenceGrid, scale_type: str, kind: str) -> Draft:
+def emmeans(grid: ReferenceGrid, scale_type: str, kind: str) -> LabelledEstimates:
     is_inverted = canonical("prediction type", scale_type) == "response"
     return linear_predictors(grid, kind, scale_of_means(grid.predictors.analyses, is_inverted))
 
 
-def linear_predictors(grid: ReferenceGrid, kind: str, scale: Scale) -> Draft:
+def linear_predictors(grid: ReferenceGrid, kind: str, scale: Scale) -> LabelledEstimates:
     def build(analysis: Analysis) -> tuple[Array, Array, Defects]:
         built = grid.new_rows(analysis).build_all(grid.frame)
         return analysis.coefficients.latent(built.x.dense()), built.offset + (grid.mean_offset or 0.0), built.defects
@@ -41,7 +41,7 @@ def linear_predictors(grid: ReferenceGrid, kind: str, scale: Scale) -> Draft:
     return grid.average([build(each) for each in grid.predictors.analyses], kind, "mean", scale)
 
 
-def emtrends(grid: ReferenceGrid, name: str, kind: str) -> Draft:
+def emtrends(grid: ReferenceGrid, name: str, kind: str) -> LabelledEstimates:
     analyses, spread = grid.predictors.analyses, grid.predictors[name].spread
     grid.new_rows(analyses[0]).build_all(grid.frame)  # Refuses values at which a term is undefined.
     slopes = [grid.new_rows(each).differentiate(grid.frame, name, spread) for each in analyses]
@@ -49,8 +49,8 @@ def emtrends(grid: ReferenceGrid, name: str, kind: str) -> Draft:
         (each.coefficients.padded(own.x.predict(own.mixture).T).T, own.offset, own.defects)
         for each, own in zip(analyses, slopes)
     ]
-    draft = grid.average(parts, kind, f"{name} trend", scale_of_trends(analyses[0]))
-    return replace(draft, notes=[*draft.notes, *describe_breaks([each.breaks for each in slopes], name)])
+    labelled = grid.average(parts, kind, f"{name} trend", scale_of_trends(analyses[0]))
+    return replace(labelled, notes=[*labelled.notes, *describe_breaks([each.breaks for each in slopes], name)])
 
 
 def describe_breaks(breaks: Sequence[Breaks], name: str) -> Iterator[str]:

@@ -18,8 +18,8 @@ from .._inference.quantities import Delta, Quantities
 from .._inference.wald import Test
 from .cells import Cells
 from .contrasting import contrast
-from .draft import Draft
 from .emmeans import linear_predictors
+from .labelled import LabelledEstimates
 from .predictors import Predictors, Setting
 from .reference_grid import ReferenceGrid
 from .scales import Scale
@@ -100,7 +100,7 @@ def _name(predictors: Predictors, columns: frozenset[str]) -> str:
     return " + ".join(labels) or ":".join(name for name in predictors.names if name in columns)
 
 
-def _contrasts(cells: Cells, effect: _Effect, by: Sequence[str], kind: str) -> Draft:
+def _contrasts(cells: Cells, effect: _Effect, by: Sequence[str], kind: str) -> LabelledEstimates:
     predictors = cells.predictors
     at = {
         name: _spanning_values(predictors, name)

@@ -15,8 +15,8 @@ import pandas as pd
 from .._analysis.analysis import Analysis
 from .._clusters import scaled
 from .._columns.frames import Frame
-from .._columns.profile import places_among
 from .._columns.reading import Column
+from .._columns.summary import places_among
 from .._errors import QLSError, listing
 from .._estimation.design.columns import DenseColumns
 from .._estimation.design.derivatives import Derivatives
@@ -31,9 +31,9 @@ from .._model_frame.request import plain_name
 from .._model_frame.used_rows import UsedRows
 from .._sums import add
 from .._types import Array
-from .draft import Draft
 from .emmeans import describe_breaks
 from .grid import Grid
+from .labelled import LabelledEstimates
 from .predictors import Predictors, Setting
 from .scales import name_scale_of_margins
 from .specs import read_at, read_specs
@@ -125,7 +125,7 @@ class _Averager:
         return np.concatenate([sums, gradients, unknown], axis=1).transpose(2, 0, 1)
 
 
-def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str) -> Draft:
+def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str) -> LabelledEstimates:
     """With `var`, average the derivatives by it instead of the means."""
     compared, within = read_specs(specs, by, predictors.names, predictors.available)
     at = read_at(at, predictors.names)
@@ -148,7 +148,7 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
     if not present.any():
         raise QLSError(f"No row has a value in all of {listing(groups.values)}. Choose other columns for by=.")
     averages, where = averages[:, present], " in each group" if groups.values else ""
-    return Draft(
+    return LabelledEstimates(
         labels=labels[present].reset_index(drop=True),
         quantities=pooled(
             [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(predictors.analyses, averages)]

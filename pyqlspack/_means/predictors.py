@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.frames import Frame
 from .._columns.order import doubt_order
-from .._columns.profile import MOST_VALUES, Profile
 from .._columns.reading import Column
+from .._columns.summary import MOST_VALUES, ColumnSummary
 from .._columns.values import Factor, Logical
 from .._errors import QLSError
 from .._formula.calculus.operations import row_sources, views_of
@@ -35,7 +35,7 @@ class Setting(NamedTuple):
 
 
 class Predictors:
-    """Of one fit, or of fits to imputed data taken together."""
+    """The columns that the linear predictor reads. Of one fit, or of fits to imputed data taken together."""
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.analyses, first = analyses, analyses[0]
@@ -49,7 +49,7 @@ class Predictors:
         #: The variables that are factors, and those that are bare conditions.
         self.factors = [terms.variables[k] for k in first.design.factors]
         self.conditions = [terms.variables[k] for k in first.design.conditions]
-        self._profiles: dict[str, Profile] = {}
+        self._profiles: dict[str, ColumnSummary] = {}
         self._levels: dict[str, TermLevels] = {}
 
     def sources(self, nodes: Iterable[Node]) -> frozenset[str]:
@@ -62,9 +62,9 @@ class Predictors:
     def profile(self, names: Iterable[str]) -> None:
         """Learn what some columns hold, in one pass."""
         if new := [name for name in names if name not in self._profiles]:
-            self._profiles |= self.sum_used(new, lambda rows: {name: Profile(rows.read(name)) for name in new})
+            self._profiles |= self.sum_used(new, lambda rows: {name: ColumnSummary(rows.read(name)) for name in new})
 
-    def __getitem__(self, name: str) -> Profile:
+    def __getitem__(self, name: str) -> ColumnSummary:
         self.profile([name])
         return self._profiles[name]
 
@@ -105,7 +105,7 @@ class Predictors:
                 values = self.distinct(name)
             else:
                 values = self.sum_used(
-                    [name], lambda rows: Profile(Column(views.examples(rows.read(name).series)))
+                    [name], lambda rows: ColumnSummary(Column(views.examples(rows.read(name).series)))
                 ).values()
             self._levels[name] = find_levels(views, values, is_complete)
         return self._levels[name]
@@ -125,7 +125,7 @@ class Predictors:
 
     def chosen(self, name: str, given: Sequence[Any]) -> Setting:
         """A number need not be one of the column's own: cut() takes any, and factor() will refuse it."""
-        with blaming(f"{name} in at="):
+        with error_context(f"{name} in at="):
             if merged := self._merged_levels(name, given):
                 return merged
             values = self[name].read(given)

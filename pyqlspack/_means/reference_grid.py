@@ -17,8 +17,8 @@ from .._inference.pooling import pooled
 from .._model_frame.new_rows import NewRows
 from .._types import Array
 from .cells import Cells
-from .draft import Draft
 from .grid import Grid
+from .labelled import LabelledEstimates
 from .predictors import Setting
 from .scales import Scale
 
@@ -68,7 +68,7 @@ class ReferenceGrid:
             return None
         models = [each.estimate.model for each in self.predictors.analyses]
         return float(
-            np.mean([each.blocks.sum(lambda block: block.offsets.sum()) / each.survey.n_rows for each in models])
+            np.mean([each.blocks.sum(lambda block: block.offsets.sum()) / each.panel.n_rows for each in models])
         )
 
     def _levels_of(self, names: Sequence[str]) -> dict[str, Array]:
@@ -124,10 +124,12 @@ class ReferenceGrid:
     def new_rows(self, analysis: Analysis) -> NewRows:
         return analysis.new_rows if self.mean_offset is None else analysis.new_rows.without_offset()
 
-    def average(self, parts: Sequence[tuple[Array, Array, Defects]], kind: str, noun: str, scale: Scale) -> Draft:
+    def average(
+        self, parts: Sequence[tuple[Array, Array, Defects]], kind: str, noun: str, scale: Scale
+    ) -> LabelledEstimates:
         """Average each fit's gradients in beta, offsets and defects, which are given at each row of `frame`."""
         found = [each.linear(x.T, kind, offset) for each, (x, offset, _) in zip(self.predictors.analyses, parts)]
-        return Draft(
+        return LabelledEstimates(
             labels=self.labels,
             quantities=pooled([each.combination(self._averaging) for each in found]),
             defects=Defects.stacked([defects.combined(self._averaging) for *_, defects in parts]),

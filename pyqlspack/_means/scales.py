@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.analysis import Analysis
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._errors import QLSError
 from .._families.links import Identity, Link, Log
 from .._formula.calculus.inverses import Transformation, find_transformation
@@ -76,7 +76,7 @@ class Scale(NamedTuple):
 
 
 def _read_transformation(request: Request, state: dict[Hashable, Any], rows: UsedRows) -> set[Transformation | None]:
-    with blaming(request.terms.response):
+    with error_context(request.terms.response):
         evaluator = Evaluator(rows.frame, request.environment, dict(state))
         return {find_transformation(request.terms.response, evaluator, rows.places)}
 
@@ -84,7 +84,7 @@ def _read_transformation(request: Request, state: dict[Hashable, Any], rows: Use
 def _is_plain(analysis: Analysis) -> bool:
     """Say whether the response is the outcome itself: a column, or an event however it is written."""
     model = analysis.estimate.model
-    if isinstance(analysis.design.terms.response, Name) or model.recipe.family.counts_successes:
+    if isinstance(analysis.design.terms.response, Name) or model.spec.family.counts_successes:
         return True
     return not model.blocks.sum(lambda block: np.count_nonzero((block.y != 0) & (block.y != 1)))
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._clusters import MOST_VISITS
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.values import Dates, Factor, Value, as_factor, has_long_integers, numbers, numbers_if_shown
-from .._correlation.protocols.survey import Axis, Need
+from .._correlation.protocols.panel import Axis, Need
 from .._errors import QLSError, listing
 from .._formula.memory import Levels, Memory
 from .._formula.tree import Node
@@ -63,7 +63,7 @@ def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[li
 
 
 def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array]:
-    with blaming(ordering.node):
+    with error_context(ordering.node):
         times = numbers(value)
     # Only the zone is kept of the dates. A partition in which they are all missing may not know that they are dates.
     calendar = memory.total(

@@ -13,12 +13,12 @@ import pandas as pd
 from .._columns.ids import doubt_ids
 from .._columns.text_checks import check_levels
 from .._columns.values import numbers_if_shown
-from .._correlation.protocols.survey import Axis, Need
+from .._correlation.protocols.panel import Axis, Need
 from .._errors import DataWarning, explaining
 from .._estimation.design.basis import Basis
+from .._formula.data_checks import DataChecks
 from .._formula.design import Design
 from .._formula.memory import together
-from .._formula.sightings import Sightings
 from .._formula.tree import Node
 from .._sums import First
 from .._types import Array
@@ -26,7 +26,7 @@ from .cluster_ids import Runs, number_clusters
 from .model_frame import ModelFrame
 from .request import plain_name
 from .response import doubt_labels
-from .screening import Account
+from .screening import RowCounts
 
 _SAMPLE = 64
 _MOVED_VISITS = (
@@ -43,7 +43,7 @@ class Description:
     """
 
     design: Design
-    account: Account
+    row_counts: RowCounts
     axes: tuple[Axis, ...]
     basis: Basis
     labels: tuple[str, ...]
@@ -69,14 +69,14 @@ def describe(frame: ModelFrame) -> Description:
         [
             lambda: memory.total("sample", partial(_sample, frame, design)),
             lambda: memory.total("y", partial(_count_fractions, frame)),
-            lambda: memory.total("sightings", partial(_sightings, frame)),
+            lambda: memory.total("checks", partial(_checks, frame)),
             lambda: memory.total("moved", partial(_count_moved_visits, frame)),
             lambda: memory.total("runs", lambda: Runs(frame.variables.ids, frame.rows) if frame.n_rows else None),
         ]
     )
     return Description(
         design,
-        frame.account,
+        frame.row_counts,
         axes=tuple(axis for axis, _ in frame.ordering),
         basis=Basis.centred_on(sample.value, frame.request.terms.has_intercept),
         labels=frame.response.labels,
@@ -106,8 +106,8 @@ def _count_fractions(frame: ModelFrame) -> int:
     return int(np.count_nonzero((y != 0) & (y != 1)) + several)
 
 
-def _sightings(frame: ModelFrame) -> Sightings:
-    seen = frame.evaluator.sightings
+def _checks(frame: ModelFrame) -> DataChecks:
+    seen = frame.evaluator.checks
     frame.evaluator.python.see_fillings(frame.rows)
     for name, ids in frame.variables.groupings.items():
         seen.doubts.update(doubt_ids(name, ids, frame.rows))

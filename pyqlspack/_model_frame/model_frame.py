@@ -12,7 +12,7 @@ import numpy as np
 from .._clusters import taken
 from .._columns.frames import Frame
 from .._columns.text_checks import suspect_levels
-from .._correlation.protocols.survey import Axis
+from .._correlation.protocols.panel import Axis
 from .._errors import DataWarning, QLSError, explaining
 from .._formula.coding import Kind
 from .._formula.evaluator import Evaluator
@@ -21,13 +21,16 @@ from .._types import Array
 from .axes import read_axis, read_visits
 from .request import Request
 from .response import Response, count_trials, read_response
-from .screening import Account, read_subset, screen
+from .screening import RowCounts, read_subset, screen
 from .used_rows import UsedRows
 from .variables import Variables, total_offset
 
 
 class ModelFrame:
-    """As in R, variables are evaluated on all rows, and rows are dropped afterwards."""
+    """A fit's variables, and the rows that it uses.
+
+    As in R, variables are evaluated on all rows, and rows are dropped afterwards.
+    """
 
     def __init__(self, request: Request, frame: Frame, state: dict[Hashable, Any], *, is_part: bool) -> None:
         self.request, self.frame = request, frame
@@ -39,10 +42,10 @@ class ModelFrame:
         self.variables = Variables(request, self.evaluator)
         self.weights = self._multiply_weights()
         self.chosen = read_subset(self.variables.extras.get("subset"), len(frame))
-        self.rows, account = self._screen()
-        self.n_rows = account.used
-        self.account, self.kinds, self.ordering = self._learn(account)
-        self.notices = self.account.check(request.omits_missing)
+        self.rows, row_counts = self._screen()
+        self.n_rows = row_counts.used
+        self.row_counts, self.kinds, self.ordering = self._learn(row_counts)
+        self.notices = self.row_counts.check(request.omits_missing)
         self.waves = self._read_waves()
         self.response = self._read_response()
         self._refuse_negative_weights()
@@ -55,23 +58,23 @@ class ModelFrame:
         for name, column in columns.items():
             with suppress(TypeError):  # Its values may be what was refused.
                 untidy += suspect_levels(name, column.value)
-        return untidy + ([] if self.evaluator.is_part else self.evaluator.sightings.warnings())
+        return untidy + ([] if self.evaluator.is_part else self.evaluator.checks.warnings())
 
     def _multiply_weights(self) -> Array | None:
         parts = self.variables.numbers("weights"), count_trials(self.variables.response, self.request.family)
         given = [each for each in parts if each is not None]
         return reduce(np.multiply, given) if given else None
 
-    def _screen(self) -> tuple[Any, Account]:
+    def _screen(self) -> tuple[Any, RowCounts]:
         variables = self.variables
-        used, account = screen(variables.by_name(), self.chosen, self.weights, variables.sources_missing)
-        return slice(None) if account.used == len(self.frame) else np.flatnonzero(used), account
+        used, row_counts = screen(variables.by_name(), self.chosen, self.weights, variables.sources_missing)
+        return slice(None) if row_counts.used == len(self.frame) else np.flatnonzero(used), row_counts
 
-    def _learn(self, account: Account) -> tuple[Account, dict[int, Kind], list[tuple[Axis, Array]]]:
+    def _learn(self, row_counts: RowCounts) -> tuple[RowCounts, dict[int, Kind], list[tuple[Axis, Array]]]:
         memory, values = self.evaluator.memory, self.variables.values
         total, kinds, *ordering = together(
             [
-                lambda: memory("rows").total("account", lambda: account),
+                lambda: memory("rows").total("row_counts", lambda: row_counts),
                 lambda: memory("rows").total("kinds", self._find_kinds),
                 *(
                     partial(read_axis, axis, values[axis.node], self.rows, memory(f"axis {axis.node}"))

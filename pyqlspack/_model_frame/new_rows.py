@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.frames import Frame
 from .._columns.given_values import recode_like
 from .._columns.reading import Column
@@ -85,7 +85,7 @@ class NewRows:
         everywhere = np.ones(len(frame), dtype=bool)
         rows = np.flatnonzero(screen(named, everywhere, None, lambda _: everywhere)[0])
         evaluator.python.see_fillings(rows)
-        warn(evaluator.sightings.fillings())
+        warn(evaluator.checks.fillings())
         offset = total_offset(request, values, argument)
         conformed = self.design.conform(values, rows)
         x, defects = build_columns(self.design, self.basis, conformed, rows, None), Defects.none(len(rows))
@@ -132,12 +132,12 @@ class NewRows:
         if node is None:
             return None
         value = evaluator.variable(node)
-        with blaming("offset"):
+        with error_context("offset"):
             return numbers(value)
 
 
 def _finite_slope(differentiator: Differentiator, node: Node) -> Array | None:
-    with blaming(node):
+    with error_context(node):
         slopes = differentiator(node)
         if slopes is not None and not np.isfinite(slopes).all():
             column = differentiator.column

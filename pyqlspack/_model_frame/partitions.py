@@ -12,7 +12,7 @@ from .._columns.frames import Frame, as_frame
 from .._columns.ids import Ids
 from .._errors import QLSError, UnknownName
 from .._formula.evaluator import Evaluator
-from .._formula.memory import Unlearnt
+from .._formula.memory import TotalsNeeded
 from .._sums import First
 from .description import describe
 from .model_frame import ModelFrame
@@ -33,7 +33,7 @@ def check_names(request: Request, empty: Frame, names: list[str]) -> None:
             evaluator.variable(node)
         except UnknownName:
             raise
-        except (Unlearnt, QLSError):  # Other faults may come only from the frame's being empty.
+        except (TotalsNeeded, QLSError):  # Other faults may come only from the frame's being empty.
             continue
 
 
@@ -42,8 +42,8 @@ def learn_from_partition(request: Request, state: dict[Hashable, Any], frame: pd
     try:
         rows = evaluate_partition(request, frame, state)
         return None if rows is None else ({}, First(describe(rows)))
-    except Unlearnt as unlearnt:
-        return unlearnt.shares, None
+    except TotalsNeeded as needed:
+        return needed.shares, None
 
 
 def partition_ids(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Ids]:

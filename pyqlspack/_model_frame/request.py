@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from .._columns.frames import as_frame, is_dask
-from .._correlation.protocols.survey import Need
+from .._correlation.protocols.panel import Need
 from .._correlation.structure import Structure
 from .._errors import QLSError, listing
 from .._families.family import Family
@@ -30,7 +30,10 @@ class Ordering(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """Every part is an expression. `vectors` holds the arguments that were not, under the names that stand for them."""
+    """The role of each variable in a fit.
+
+    Every part is an expression. `vectors` holds the arguments that were not, under the names that stand for them.
+    """
 
     terms: Terms
     environment: Environment

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.order import Guess, speak_for_themselves
 from .._columns.text_checks import are_mostly_numbers, find_blanks
 from .._columns.values import MOST_LEVELS, Factor, Matrix, Value, as_factor, numbers
@@ -21,7 +21,10 @@ _MOST_RANKS = 20
 
 
 class Response(NamedTuple):
-    """`trials` come from cbind(successes, failures), and `labels` from a response of two labels or ordered levels."""
+    """The response as numbers.
+
+    `trials` come from cbind(successes, failures), and `labels` from a response of two labels or ordered levels.
+    """
 
     y: Array
     trials: Array | None = None
@@ -94,7 +97,7 @@ def _read_ranks(node: Node, value: Value, rows: Any, memory: Memory) -> Response
             'ordered(y, levels = c("mild", "moderate", "severe")), or make the column an ordered pd.Categorical.'
         )
     if not isinstance(value, Factor):
-        with blaming(node):
+        with error_context(node):
             if (numbers(value)[rows] % 1).any():
                 raise QLSError("an ordinal response holds whole numbers or ordered levels. Round it, or use cut().")
             value = as_factor(value)

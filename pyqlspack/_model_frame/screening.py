@@ -1,4 +1,4 @@
-"""Which rows are used, and an account of those that are not."""
+"""Which rows are used, and a count of those that are not."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._errors import DataWarning, QLSError, count, listing
 from .._types import Array
 
 
-class Account(NamedTuple):
+class RowCounts(NamedTuple):
     """Counts of rows. `gaps` are the missing values by variable; `undefined`, those that a formula's call made."""
 
     given: int
@@ -62,7 +62,7 @@ def read_subset(value: Value | None, rows: int) -> Array:
 
 def screen(
     values: Mapping[str, Value], chosen: Array, weights: Array | None, sources: Callable[[str], Array]
-) -> tuple[Array, Account]:
+) -> tuple[Array, RowCounts]:
     """Mask the rows by position. `sources(name)` marks the rows in which a variable's own columns are missing."""
     doubtful = {name: value for name, value in values.items() if isinstance(value, Ids) or not is_complete(value)}
     complete, gaps, undefined = chosen.copy(), {}, {}
@@ -76,7 +76,7 @@ def screen(
     used = complete if weights is None else complete & (weights != 0)
     _refuse_infinite({name: value for name, value in doubtful.items() if not isinstance(value, Ids)}, used)
     given, inside, whole, left = len(chosen), *(int(np.count_nonzero(mask)) for mask in (chosen, complete, used))
-    return used, Account(given, given - inside, inside - whole, whole - left, gaps, undefined)
+    return used, RowCounts(given, given - inside, inside - whole, whole - left, gaps, undefined)
 
 
 def _refuse_infinite(values: Mapping[str, Value], used: Array) -> None:

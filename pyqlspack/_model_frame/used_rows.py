@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.frames import Frame
 from .._columns.reading import Column
 from .._types import Array
@@ -15,7 +15,10 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class UsedRows:
-    """`weights` are those of the fit, and `given_weights` only those from the argument. None stands for ones."""
+    """The rows that a fit used.
+
+    `weights` are those of the fit, and `given_weights` only those from the argument. None stands for ones.
+    """
 
     frame: Frame
     places: Array
@@ -23,7 +26,7 @@ class UsedRows:
     given_weights: Array | None
 
     def read(self, name: str) -> Column:
-        with blaming(name):
+        with error_context(name):
             column = self.frame.read(name)
             return column if len(self.places) == len(self.frame) else Column(column.series.iloc[self.places])
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._columns.blame import blaming
+from .._columns.error_context import error_context
 from .._columns.ids import Ids, read_ids
 from .._columns.python import to_python
 from .._columns.reading import Column
@@ -22,7 +22,10 @@ from .request import Request, title
 
 
 class Variables:
-    """`right` holds the formula's variables by their places, and `extras` the weights, offset and subset."""
+    """The value of each expression of a fit.
+
+    `right` holds the formula's variables by their places, and `extras` the weights, offset and subset.
+    """
 
     def __init__(self, request: Request, evaluator: Evaluator) -> None:
         self.request, self.evaluator = request, evaluator
@@ -42,12 +45,12 @@ class Variables:
         """Labels that only group the rows may be any bytes."""
         is_grouping = node in self.request.groupings.values() and node not in self.request.terms.variables
         if is_grouping and isinstance(node, Name) and node.name in self.evaluator.frame:
-            with blaming(node):
+            with error_context(node):
                 return self.evaluator.column(node.name).value
         return self.evaluator.variable(node)
 
     def numbers(self, extra: str) -> Array | None:
-        with blaming(extra):
+        with error_context(extra):
             return numbers(self.extras[extra]) if extra in self.extras else None
 
     def by_name(self) -> dict[str, Value]:
@@ -75,7 +78,7 @@ class Variables:
 def evaluate_ids(nodes: Iterable[Node], evaluator: Evaluator) -> list[Ids]:
     def read(node: Node) -> Ids:
         if isinstance(node, Name):
-            with blaming(f"the id {title(node)}"):
+            with error_context(f"the id {title(node)}"):
                 return read_ids(evaluator.column(node.name))
         return read_ids(Column(to_python(evaluator.variable(node), evaluator.python.rows)))
 
@@ -85,6 +88,6 @@ def evaluate_ids(nodes: Iterable[Node], evaluator: Evaluator) -> list[Ids]:
 def total_offset(request: Request, values: Mapping[int, Value], argument: Array | None) -> Array | None:
     offsets = [] if argument is None else [argument]
     for variable in request.terms.offsets:
-        with blaming(request.terms.variables[variable]):
+        with error_context(request.terms.variables[variable]):
             offsets.append(numbers(values[variable]))
     return reduce(np.add, offsets) if offsets else None

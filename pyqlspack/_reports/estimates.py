@@ -12,7 +12,7 @@ from .._analysis.tables import limit_names
 from .._display import plots
 from .._display.digits import format_degrees, format_estimates, format_label, format_p
 from .._display.rendering import Section, Table
-from .._means.draft import Draft
+from .._means.labelled import LabelledEstimates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ _ADJUSTMENTS = {
 }
 
 
-class Origin(NamedTuple):
+class FitContext(NamedTuple):
     """What estimates know of their fit: how it reads `std_err`, its doubts, its event's label, and its time."""
 
     kind: Callable[[str | None], str]
@@ -36,28 +36,30 @@ class Origin(NamedTuple):
     time: str | None
 
 
-def plot_estimates(draft: Draft, numbers: pd.DataFrame, level: float, origin: Origin, ax: Axes | None) -> Axes:
-    title = f"{draft.noun.capitalize()} and {100 * level:g}% interval"
-    title += "".join(f"\n{each}" for each in (origin.event, _scale_title(draft)) if each)
-    if draft.is_contrast or not len(draft.labels.columns):
-        table = numbers.set_axis(row_names(draft.labels))
-        return plots.draw_forest(ax, table, title, "", are_ratios=draft.scale.is_inverted and draft.is_contrast)
-    numeric = [name for name in draft.labels if draft.labels[name].dtype.kind in "iufM"]
+def plot_estimates(
+    labelled: LabelledEstimates, numbers: pd.DataFrame, level: float, origin: FitContext, ax: Axes | None
+) -> Axes:
+    title = f"{labelled.noun.capitalize()} and {100 * level:g}% interval"
+    title += "".join(f"\n{each}" for each in (origin.event, _scale_title(labelled)) if each)
+    if labelled.is_contrast or not len(labelled.labels.columns):
+        table = numbers.set_axis(row_names(labelled.labels))
+        return plots.draw_forest(ax, table, title, "", are_ratios=labelled.scale.is_inverted and labelled.is_contrast)
+    numeric = [name for name in labelled.labels if labelled.labels[name].dtype.kind in "iufM"]
     spread = sorted(
-        (name for name in numeric if draft.labels[name].nunique() > 2),
-        key=lambda name: -draft.labels[name].nunique(),
+        (name for name in numeric if labelled.labels[name].nunique() > 2),
+        key=lambda name: -labelled.labels[name].nunique(),
     )
-    along = origin.time if origin.time in draft.labels else [*spread, *draft.by, *draft.labels][0]
-    others = [name for name in draft.labels if name != along]
-    table = numbers.assign(x=draft.labels[along], line=row_names(draft.labels[others]))
+    along = origin.time if origin.time in labelled.labels else [*spread, *labelled.by, *labelled.labels][0]
+    others = [name for name in labelled.labels if name != along]
+    table = numbers.assign(x=labelled.labels[along], line=row_names(labelled.labels[others]))
     legend = ", ".join(name for name in others if name not in numeric)
     return plots.draw_means(ax, table, str(along), title, legend, is_joined=along == origin.time or along in spread)
 
 
-def _scale_title(draft: Draft) -> str | None:
-    scale = draft.scale
+def _scale_title(labelled: LabelledEstimates) -> str | None:
+    scale = labelled.scale
     if scale.is_inverted:
-        return f"of {scale.ratio.of}" if draft.is_contrast and scale.ratio and scale.ratio.of else None
+        return f"of {scale.ratio.of}" if labelled.is_contrast and scale.ratio and scale.ratio.of else None
     return scale.title and f"on the {scale.title} scale"
 
 
@@ -69,40 +71,42 @@ def row_names(labels: pd.DataFrame) -> list[str]:
     return [", ".join(each) for each in zip(*parts)] or ["overall"] * len(labels)
 
 
-def report_estimates(draft: Draft, numbers: pd.DataFrame, level: float, kind: str, origin: Origin) -> Sequence[Section]:
+def report_estimates(
+    labelled: LabelledEstimates, numbers: pd.DataFrame, level: float, kind: str, origin: FitContext
+) -> Sequence[Section]:
     return [
-        [_table(draft, numbers, level)],
-        list(_notes(draft, numbers, kind, origin)),
+        [_table(labelled, numbers, level)],
+        list(_notes(labelled, numbers, kind, origin)),
         [f"Warning: {doubt}" for doubt in origin.doubts],
     ]
 
 
-def _table(draft: Draft, numbers: pd.DataFrame, level: float) -> Table:
+def _table(labelled: LabelledEstimates, numbers: pd.DataFrame, level: float) -> Table:
     shown = format_estimates(numbers[["estimate", "conf.low", "conf.high"]].to_numpy().ravel("F"), least=2, most=4)
     estimates, lower, upper = np.reshape(shown, (3, -1)).tolist()
-    columns = [(name, [format_label(each) for each in draft.labels[name]]) for name in draft.labels] or [
+    columns = [(name, [format_label(each) for each in labelled.labels[name]]) for name in labelled.labels] or [
         ("", ["overall"])
     ]
     labels = len(columns)
-    columns += [(draft.noun, estimates), ("SE", format_estimates(numbers["std.error"], least=3, most=3))]
+    columns += [(labelled.noun, estimates), ("SE", format_estimates(numbers["std.error"], least=3, most=3))]
     if np.isfinite(numbers["df"]).any():
         columns.append(("df", [format_degrees(each) for each in numbers["df"]]))
     columns.extend(zip(limit_names(level), (lower, upper)))
-    if draft.noun != "mean":
+    if labelled.noun != "mean":
         columns.append(("p", [format_p(each) for each in numbers["p.value"]]))
     return Table([name for name, _ in columns], [list(row) for row in zip(*(cells for _, cells in columns))], labels)
 
 
-def _notes(draft: Draft, numbers: pd.DataFrame, kind: str, origin: Origin) -> Iterator[str]:
-    yield from filter(None, (origin.event, *draft.notes, draft.scale.note()))
+def _notes(labelled: LabelledEstimates, numbers: pd.DataFrame, kind: str, origin: FitContext) -> Iterator[str]:
+    yield from filter(None, (origin.event, *labelled.notes, labelled.scale.note()))
     yield f"Standard errors: {kind}."
-    sizes = np.bincount(draft.numbered_by(draft.by), numbers["p.value"].notna()).astype(int)
-    if draft.adjust != "none" and sizes.max() > 1:
+    sizes = np.bincount(labelled.numbered_by(labelled.by), numbers["p.value"].notna()).astype(int)
+    if labelled.adjust != "none" and sizes.max() > 1:
         size = sizes.max() if sizes.min() == sizes.max() else "the"
-        yield f"{_ADJUSTMENTS[draft.adjust]} for {size} comparisons{' in each group' if len(sizes) > 1 else ''}."
+        yield f"{_ADJUSTMENTS[labelled.adjust]} for {size} comparisons{' in each group' if len(sizes) > 1 else ''}."
     if (numbers["std.error"] == 0).any():
         yield "What has an error of 0 is fixed by the model's form, and gets no test."
-    if not draft.defects.are_estimable.all():
+    if not labelled.defects.are_estimable.all():
         yield "NA marks what is not estimable without the aliased columns."
-    if numbers["estimate"][draft.defects.are_estimable].isna().any():
-        yield f"NA marks a mean that {draft.scale.title} cannot take."
+    if numbers["estimate"][labelled.defects.are_estimable].isna().any():
+        yield f"NA marks a mean that {labelled.scale.title} cannot take."

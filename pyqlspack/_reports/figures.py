@@ -50,8 +50,8 @@ def _residuals(analysis: Analysis, ax: Axes | None) -> Axes:
 def _choose_axis(analysis: Analysis, by: str | None) -> int | None:
     """Return the axis along which gaps are measured, or None for lags."""
     model = analysis.estimate.model
-    names = [axis.name for axis in model.survey.axes]
-    if len(names) == 1 and model.recipe.structure._matches_times and not model.survey.axes[0].is_ordered:
+    names = [axis.name for axis in model.panel.axes]
+    if len(names) == 1 and model.spec.structure._matches_times and not model.panel.axes[0].is_ordered:
         warn(
             [
                 DataWarning(
@@ -78,7 +78,7 @@ def _correlation(analysis: Analysis, ax: Axes | None, by: str | None) -> Axes:
             ax, table, analysis.structure_name, "Innermost level shared", list(analysis.alpha.index)
         )
     axis = _choose_axis(analysis, by)
-    xlabel = "Lag (places apart)" if axis is None else f"Gap in {estimate.model.survey.axes[axis].name}"
+    xlabel = "Lag (places apart)" if axis is None else f"Gap in {estimate.model.panel.axes[axis].name}"
     return plots.draw_correlogram(
         ax, pd.DataFrame(correlogram(estimate, axis)._asdict()), analysis.structure_name, xlabel
     )

@@ -81,7 +81,7 @@ def _row_names(design: Design) -> Iterator[tuple[int | None, str]]:
 
 def _facts(fit: Sequence[Analysis], exponentiate: bool, std_err: str | None) -> dict[Row, str]:
     analysis, alphas = fit[0], np.array([each.alpha for each in fit]).mean(axis=0)
-    family, surveys = analysis.estimate.point.family, [each.estimate.model.survey for each in fit]
+    family, panels = analysis.estimate.point.family, [each.estimate.model.panel for each in fit]
     linear = "coefficient" if isinstance(family.link, Identity) else f"{family.link.name} coefficient"
     facts = {
         "Outcome": str(analysis.design.terms.response),
@@ -91,8 +91,8 @@ def _facts(fit: Sequence[Analysis], exponentiate: bool, std_err: str | None) -> 
         "Correlation": analysis.structure_name,
         "Alpha": ", ".join(f"{each:.3f}" for each in alphas) if len(alphas) <= 3 else f"{len(alphas)} values",
         "Standard errors": analysis.kind(std_err),
-        "Observations": format_counts((each.n_rows for each in surveys), ","),
-        "Clusters": format_counts((each.n_clusters for each in surveys), ","),
+        "Observations": format_counts((each.n_rows for each in panels), ","),
+        "Clusters": format_counts((each.n_clusters for each in panels), ","),
         "Missing data": "weighted" if analysis.staying else "",
     }
     if len(fit) > 1:

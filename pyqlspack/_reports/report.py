@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._analysis.attrition import dropout_lines
-from .._correlation.protocols.survey import Need
+from .._correlation.protocols.panel import Need
 from .._display.digits import format_correlations, format_degrees, format_estimates, format_p, format_statistic, stars
 from .._display.rendering import Section, Table
 from .._errors import QLSWarning, count, listing
@@ -70,7 +70,7 @@ def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
 
 def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> Iterator[str | Table]:
     yield from coefficient_lines(analysis, table)
-    if kind == "cr2" and analysis.estimate.model.survey.n_clusters * len(table) ** 4 > _MOST_WORK:
+    if kind == "cr2" and analysis.estimate.model.panel.n_clusters * len(table) ** 4 > _MOST_WORK:
         yield "Overall Wald test: left out, as its degrees of freedom are slow to find. See wald_test()."
     elif (overall := overall_test([analysis], kind)) is not None:
         yield f"Overall Wald test: {describe_test(overall)}"
@@ -146,22 +146,22 @@ def _correlation_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str 
 
 
 def _data_lines(analysis: Analysis, kind: str) -> Iterator[str]:
-    estimate, survey = analysis.estimate, analysis.estimate.model.survey
-    yield f"Number of clusters: {survey.n_clusters}   Maximum cluster size: {survey.largest}"
-    sizes = f"min {min(survey.sizes)}, mean {survey.n_rows / survey.n_clusters:.1f}, max {survey.largest}"
-    yield f"Number of observations: {survey.n_rows}   Cluster sizes: {sizes}"
-    if reasons := analysis.source.description.account.reasons():
+    estimate, panel = analysis.estimate, analysis.estimate.model.panel
+    yield f"Number of clusters: {panel.n_clusters}   Maximum cluster size: {panel.largest}"
+    sizes = f"min {min(panel.sizes)}, mean {panel.n_rows / panel.n_clusters:.1f}, max {panel.largest}"
+    yield f"Number of observations: {panel.n_rows}   Cluster sizes: {sizes}"
+    if reasons := analysis.source.description.row_counts.reasons():
         yield f"Dropped: {'; '.join(reasons)}"
     yield from analysis.source.description.notes
     yield from _layout_lines(analysis)
     yield f"{'Converged' if estimate.converged else 'Did NOT converge'} in {count(estimate.iterations, 'iteration')}."
-    if survey.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md", "cr2"):
+    if panel.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md", "cr2"):
         yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md", or best, "cr2".'
 
 
 def _layout_lines(analysis: Analysis) -> Iterator[str]:
     """Say where another tool, or the user, may see the clusters differently."""
-    options, survey = analysis.options, analysis.estimate.model.survey
+    options, panel = analysis.options, analysis.estimate.model.panel
     if runs := analysis.restarted_ids:
         yield f"Ids recur in separate runs of rows. They are grouped by value; geeglm would count {runs} clusters."
     if options.time is not None and options.correlation._columns():
@@ -171,8 +171,8 @@ def _layout_lines(analysis: Analysis) -> Iterator[str]:
     if options.waves is not None:
         if options.correlation._need is Need.NOTHING and options.dropout is None:
             yield f"waves has no bearing on the {options.correlation.name} structure."
-    elif options.correlation._counts_places and (skipping := survey.count_missing_visits()):
+    elif options.correlation._counts_places and (skipping := panel.count_missing_visits()):
         yield (
             f"A visit is missed in {count(skipping, 'cluster')}, and the rows on either side count as neighbours. "
-            f'To leave a gap, give waves="{survey.axes[0].name}".'
+            f'To leave a gap, give waves="{panel.axes[0].name}".'
         )

@@ -66,8 +66,8 @@ def _pooled_facts(analyses: Sequence[Analysis]) -> Iterator[str]:
     yield f"Correlation: Structure = {analyses[0].structure_name}" + (
         f", mean alpha = {abridged(alphas, 8)}" if alphas else ""
     )
-    surveys = [each.estimate.model.survey for each in analyses]
-    clusters, rows = format_counts(each.n_clusters for each in surveys), format_counts(each.n_rows for each in surveys)
+    panels = [each.estimate.model.panel for each in analyses]
+    clusters, rows = format_counts(each.n_clusters for each in panels), format_counts(each.n_rows for each in panels)
     yield f"Number of clusters: {clusters}   Number of observations: {rows}"
 
 

@@ -10,17 +10,17 @@ from .._correlation.forms.gaps import Gaps, GapTable
 from .._correlation.forms.pair_sums import Lags, Powers
 from .._correlation.forms.precisions import ChainPrecision
 from .._correlation.forms.serial import Serial
-from .._correlation.protocols.law import Law, Precision, Spacing
+from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
+from .._correlation.protocols.panel import Panel
 from .._correlation.protocols.parameters import Parameter
-from .._correlation.protocols.survey import Survey
-from .._correlation.protocols.working_correlation import Correlation, Evidence, Root
+from .._correlation.protocols.working_correlation import BlockResiduals, Correlation, Root
 from .._correlation.single_parameter import SingleParameter
 from .._correlation.solvers.roots import rising_root
 from .._sums import Extent
 from .._types import Array
 
 
-class _Power(Law):
+class _Power(CorrelationFunction):
     def value(self, theta: float, distance: Array) -> Array:
         return float(theta) ** distance
 
@@ -63,14 +63,14 @@ class _AR1(Serial[Clusters]):
         pairs = ((before, before), (after, after), (before, after))
         return np.array([np.einsum("i,i->", *pair) for pair in pairs])
 
-    def stage_one(self, evidence: Evidence[Clusters, Array], start: Array | None) -> Root:
-        a, b = evidence.tally[0] + evidence.tally[1], evidence.tally[2]
+    def stage_one(self, residuals: BlockResiduals[Clusters, Array], start: Array | None) -> Root:
+        a, b = residuals.tally[0] + residuals.tally[1], residuals.tally[2]
         ratio = 2 * b / a if a else 0.0
         delta = np.clip([ratio / (1 + np.sqrt(max(1 - ratio**2, 0)))], *self.parameters[0].search)
         return Root(delta, self.touches(delta))
 
-    def stage_two(self, evidence: Evidence[Clusters, Array], delta: Array) -> Root:
-        return self.admit(evidence, 2 * delta / (1 + delta**2), delta)
+    def stage_two(self, residuals: BlockResiduals[Clusters, Array], delta: Array) -> Root:
+        return self.admit(residuals, 2 * delta / (1 + delta**2), delta)
 
     def pair_classes(self, adjacent_only: bool) -> Lags:
         return Lags(1) if adjacent_only else Powers(self.spacing.levels - 1)
@@ -82,10 +82,10 @@ class _AR1(Serial[Clusters]):
 class _Gapped(Serial[Gaps]):
     """Rows lie whole numbers of visits apart, so unlike Markov's, alpha may be negative."""
 
-    def __init__(self, law: Law, survey: Survey) -> None:
-        super().__init__(law, Spacing(survey.largest))
-        self.table = GapTable(survey, in_visits=True)
-        self.span = int(survey.sum(lambda clusters: Extent(clusters.places)).high)
+    def __init__(self, function: CorrelationFunction, panel: Panel) -> None:
+        super().__init__(function, Spacing(panel.largest))
+        self.table = GapTable(panel, in_visits=True)
+        self.span = int(panel.sum(lambda clusters: Extent(clusters.places)).high)
 
     def prepare(self, clusters: Clusters) -> Gaps:
         return self.table.locate(clusters)
@@ -100,8 +100,8 @@ class _Gapped(Serial[Gaps]):
     def tally(self, layout: Gaps, z: Array) -> Array:
         return self.table.tally(layout, z)
 
-    def stage_one(self, evidence: Evidence[Gaps, Array], start: Array | None) -> Root:
-        gaps, (jumps, products) = self.table.gaps, evidence.tally
+    def stage_one(self, residuals: BlockResiduals[Gaps, Array], start: Array | None) -> Root:
+        gaps, (jumps, products) = self.table.gaps, residuals.tally
 
         def excess(delta: float) -> float:
             rho = delta**gaps
@@ -109,7 +109,7 @@ class _Gapped(Serial[Gaps]):
 
         def slope(delta: float) -> float:
             rho = delta**gaps
-            return (self.law.slope(delta, gaps) / (1 + rho) ** 2) @ (rho * jumps / (1 - rho) ** 2 - products)
+            return (self.function.slope(delta, gaps) / (1 + rho) ** 2) @ (rho * jumps / (1 - rho) ** 2 - products)
 
         low, high = self.parameters[0].search
         # If every gap is even, nothing tells alpha from its negative.
@@ -119,13 +119,13 @@ class _Gapped(Serial[Gaps]):
         delta = np.array([min([*dips, high, low if scan[0] < 0 else 0.0], key=excess)])
         return Root(delta, self.touches(delta))
 
-    def stage_two(self, evidence: Evidence[Gaps, Array], delta: Array) -> Root:
+    def stage_two(self, residuals: BlockResiduals[Gaps, Array], delta: Array) -> Root:
         gaps, rho = self.table.gaps, delta[0] ** self.table.gaps
-        weights = self.table.counts * self.law.slope(delta[0], gaps) / (1 - rho * rho) ** 2
+        weights = self.table.counts * self.function.slope(delta[0], gaps) / (1 - rho * rho) ** 2
         root = rising_root(
             lambda alpha: weights @ (alpha**gaps * (1 + rho * rho) - 2 * rho), *sorted([delta[0], np.sign(delta[0])])
         )
-        return self.admit(evidence, np.array([root]), delta)
+        return self.admit(residuals, np.array([root]), delta)
 
     def pair_classes(self, adjacent_only: bool) -> Lags:
         return Lags(1) if adjacent_only else Powers(self.span)
@@ -141,8 +141,8 @@ class AR1(SingleParameter):
 
     name = "ar1"
     _counts_places = _has_moments = True
-    _law = _Power()
+    _function = _Power()
 
-    def _bind(self, survey: Survey) -> Correlation:
-        survey.refuse_singletons(self.name)
-        return _Gapped(self._law, survey) if survey.skips_visits else _AR1(self._law, Spacing(survey.largest))
+    def _bind(self, panel: Panel) -> Correlation:
+        panel.refuse_singletons(self.name)
+        return _Gapped(self._function, panel) if panel.skips_visits else _AR1(self._function, Spacing(panel.largest))

@@ -6,19 +6,19 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms.binary_limits import common_limits
-from .._correlation.forms.linear import LinearLaw
+from .._correlation.forms.linear import LinearFunction
 from .._correlation.forms.pair_sums import AllPairs
 from .._correlation.forms.precisions import CommonPrecision
 from .._correlation.forms.spectral import Spectral
-from .._correlation.protocols.law import Law, Precision, Spacing
+from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
+from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.parameters import Parameter
-from .._correlation.protocols.survey import Need, Survey
 from .._correlation.protocols.working_correlation import Correlation, SparseInverse
 from .._correlation.single_parameter import SingleParameter
 from .._types import Array
 
 
-class _Constant(Law):
+class _Constant(CorrelationFunction):
     def value(self, theta: float, distance: Array) -> Array:
         return np.where(distance == 0, 1.0, theta)
 
@@ -70,11 +70,11 @@ class Exchangeable(SingleParameter):
     name = "exchangeable"
     _has_moments = True
     _need = Need.NOTHING
-    _law = _Constant()
+    _function = _Constant()
 
-    def _bind(self, survey: Survey) -> Correlation:
-        survey.refuse_singletons(self.name)
-        if not survey.is_weighted:
-            return _Exchangeable(self._law, survey)
-        survey.refuse_larger(self.max_cluster_size, self.name)
-        return LinearLaw(self._law, survey)
+    def _bind(self, panel: Panel) -> Correlation:
+        panel.refuse_singletons(self.name)
+        if not panel.is_weighted:
+            return _Exchangeable(self._function, panel)
+        panel.refuse_larger(self.max_cluster_size, self.name)
+        return LinearFunction(self._function, panel)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._correlation.forms.linear import Assignment, Linear, linear_matrix
-from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.panel import Panel
 from .._correlation.structure import Structure
 from .._types import Array
 
@@ -22,11 +22,11 @@ def _two_parents(first: Array, second: Array) -> Array:
     return np.where(younger == 1, 2, np.where(elder < 2, elder, 3))
 
 
-def _bind_family(structure: Structure, names: tuple[str, ...], assign: Assignment, survey: Survey) -> Linear:
-    survey.refuse_singletons(structure.name)
-    survey.refuse_larger(structure.max_cluster_size, structure.name)
+def _bind_family(structure: Structure, names: tuple[str, ...], assign: Assignment, panel: Panel) -> Linear:
+    panel.refuse_singletons(structure.name)
+    panel.refuse_larger(structure.max_cluster_size, structure.name)
     working = Linear(names, assign)
-    working.refuse_uninformed(survey, structure.name, 'It needs a family with two children: use "exchangeable".')
+    working.refuse_uninformed(panel, structure.name, 'It needs a family with two children: use "exchangeable".')
     return working
 
 
@@ -43,8 +43,8 @@ class Familial(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return linear_matrix(_one_parent, alpha, time)
 
-    def _bind(self, survey: Survey) -> Linear:
-        return _bind_family(self, _ONE_PARENT, _one_parent, survey)
+    def _bind(self, panel: Panel) -> Linear:
+        return _bind_family(self, _ONE_PARENT, _one_parent, panel)
 
 
 class ExtendedFamilial(Structure):
@@ -60,5 +60,5 @@ class ExtendedFamilial(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return linear_matrix(_two_parents, alpha, time)
 
-    def _bind(self, survey: Survey) -> Linear:
-        return _bind_family(self, _TWO_PARENTS, _two_parents, survey)
+    def _bind(self, panel: Panel) -> Linear:
+        return _bind_family(self, _TWO_PARENTS, _two_parents, panel)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._clusters import Clusters
 from .._correlation.forms.dense import Dense, is_positive_definite
-from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.panel import Panel
 from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._public import public
@@ -61,19 +61,19 @@ class Fixed(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return self._matrix[: len(time), : len(time)].copy()
 
-    def _bind(self, survey: Survey) -> _Known:
-        survey.refuse_ties(self.name)
+    def _bind(self, panel: Panel) -> _Known:
+        panel.refuse_ties(self.name)
         size = len(self._matrix)
-        times = survey.distinct_times(size)
-        if survey.axes and len(times.values) != size:
+        times = panel.distinct_times(size)
+        if panel.axes and len(times.values) != size:
             raise QLSError(
-                f"Fixed's matrix has {size} rows, but {survey.axes[0].name!r} has "
+                f"Fixed's matrix has {size} rows, but {panel.axes[0].name!r} has "
                 f"{'more' if times.overflows else len(times.values)} distinct values. Give one row for each time, "
                 "or leave out `time` to match rows by their place in the cluster."
             )
         if times.overflows:
-            raise QLSError(f"Fixed's matrix has {size} rows, but a cluster has {survey.largest}. Give a larger matrix.")
-        labels = [str(survey.time_label(time)) for time in times.values]
-        is_labelled = survey.axes and sorted(labels) == sorted(self._labels)
+            raise QLSError(f"Fixed's matrix has {size} rows, but a cluster has {panel.largest}. Give a larger matrix.")
+        labels = [str(panel.time_label(time)) for time in times.values]
+        is_labelled = panel.axes and sorted(labels) == sorted(self._labels)
         order = [self._labels.index(label) for label in labels] if is_labelled else range(size)
         return _Known(self._matrix[np.ix_(order, order)], times.values)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._correlation.forms.identity import Uncorrelated
-from .._correlation.protocols.survey import Need, Survey
+from .._correlation.protocols.panel import Need, Panel
 from .._correlation.structure import Structure
 from .._types import Array
 
@@ -20,5 +20,5 @@ class Independence(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return np.eye(len(time))
 
-    def _bind(self, survey: Survey) -> Uncorrelated:
+    def _bind(self, panel: Panel) -> Uncorrelated:
         return Uncorrelated()

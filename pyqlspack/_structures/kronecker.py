@@ -12,8 +12,8 @@ from .._clusters import Clusters
 from .._correlation.forms.lattice import Lattice
 from .._correlation.forms.patterns import number_patterns
 from .._correlation.forms.product import Component, Product, place_rows
-from .._correlation.protocols.law import Spacing
-from .._correlation.protocols.survey import Need, Survey
+from .._correlation.protocols.correlation_function import Spacing
+from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.single_parameter import SingleParameter
 from .._correlation.structure import Structure
@@ -58,7 +58,7 @@ class Kronecker(Structure):
         self._factors: dict[str, SingleParameter] = {}
         for column, given in factors.items():
             factor = as_structure(given)
-            if not isinstance(factor, SingleParameter) or "_law" not in vars(type(factor)):
+            if not isinstance(factor, SingleParameter) or "_function" not in vars(type(factor)):
                 raise QLSError(
                     f"Kronecker's factor {column!r} cannot be {factor.name}: "
                     'use "exchangeable", "ar1", "tridiagonal" or "markov".'
@@ -77,46 +77,48 @@ class Kronecker(Structure):
         needs = {column: factor._need for column, factor in self._factors.items()}
         return {column: Need.LABELS if need is Need.NOTHING else need for column, need in needs.items()}
 
-    def _bind(self, survey: Survey) -> Correlation:
-        survey.refuse_singletons("Kronecker")
-        survey.refuse_ties("Kronecker")
+    def _bind(self, panel: Panel) -> Correlation:
+        panel.refuse_singletons("Kronecker")
+        panel.refuse_ties("Kronecker")
         sources = [
-            Component(self._factors[column]._law, need, _ranked_levels(survey, axis) if need is Need.ORDER else None)
+            Component(
+                self._factors[column]._function, need, _ranked_levels(panel, axis) if need is Need.ORDER else None
+            )
             for axis, (column, need) in enumerate(self._columns().items())
         ]
-        grids = survey.sum(partial(_measure, sources))
+        grids = panel.sum(partial(_measure, sources))
         spacings = [Spacing(int(levels.high), gaps.low, gaps.high) for levels, gaps in grids.factors]
         for column, spacing in zip(self._factors, spacings):
             if spacing.levels < 2:
                 raise QLSError(f"No pair of rows informs {column!r}: it never varies within a cluster. Leave it out.")
         sources = [source._replace(most=spacing.levels) for source, spacing in zip(sources, spacings)]
         parameters = [
-            each.law.parameter(column, spacing) for each, column, spacing in zip(sources, self._factors, spacings)
+            each.function.parameter(column, spacing) for each, column, spacing in zip(sources, self._factors, spacings)
         ]
-        start = np.array([each.law.start(spacing) for each, spacing in zip(sources, spacings)])
-        if self._suits_lattice(survey, grids, sources, spacings):
+        start = np.array([each.function.start(spacing) for each, spacing in zip(sources, spacings)])
+        if self._suits_lattice(panel, grids, sources, spacings):
             return Lattice(sources, parameters, start)
-        survey.refuse_larger(self.max_cluster_size, "unbalanced Kronecker")
+        panel.refuse_larger(self.max_cluster_size, "unbalanced Kronecker")
         working = Product(sources, parameters, start)
-        working.refuse_uninformed(survey, "Kronecker", "Leave out a factor.")
+        working.refuse_uninformed(panel, "Kronecker", "Leave out a factor.")
         return working
 
-    def _suits_lattice(self, survey: Survey, grids: _Grids, sources: list[Component], spacings: list[Spacing]) -> bool:
+    def _suits_lattice(self, panel: Panel, grids: _Grids, sources: list[Component], spacings: list[Spacing]) -> bool:
         """Say whether the grids are full enough for it, and whole matrices would take longer."""
         for each, spacing in zip(sources, spacings):
-            # A law that gives even the nearest levels no correlation is for whole matrices to refuse.
-            is_informed = each.law.slope(each.law.start(spacing), np.array(spacing.shortest)) != 0
-            can_invert = each.law.has_closed_inverse or spacing.levels <= 4 * self.max_cluster_size
+            # A function that gives even the nearest levels no correlation is for whole matrices to refuse.
+            is_informed = each.function.slope(each.function.start(spacing), np.array(spacing.shortest)) != 0
+            can_invert = each.function.has_closed_inverse or spacing.levels <= 4 * self.max_cluster_size
             if not (is_informed and can_invert):
                 return False
-        is_full = grids.holes.high <= self.max_cluster_size and 2 * survey.n_rows > grids.cells
-        return is_full and (survey.largest > self.max_cluster_size or grids.entries > max(survey.n_rows, _FEW_ENTRIES))
+        is_full = grids.holes.high <= self.max_cluster_size and 2 * panel.n_rows > grids.cells
+        return is_full and (panel.largest > self.max_cluster_size or grids.entries > max(panel.n_rows, _FEW_ENTRIES))
 
 
-def _ranked_levels(survey: Survey, axis: int) -> Array:
-    distinct = survey.sum(lambda clusters: Distinct(clusters.coordinates[axis], _MOST_RANKS))
+def _ranked_levels(panel: Panel, axis: int) -> Array:
+    distinct = panel.sum(lambda clusters: Distinct(clusters.coordinates[axis], _MOST_RANKS))
     if distinct.overflows:
-        raise QLSError(f'{survey.axes[axis].name!r} has over {_MOST_RANKS:,} distinct values to rank. Use "markov".')
+        raise QLSError(f'{panel.axes[axis].name!r} has over {_MOST_RANKS:,} distinct values to rank. Use "markov".')
     return distinct.values
 
 

@@ -8,10 +8,10 @@ from .._clusters import Clusters
 from .._correlation.forms.gaps import Gaps, GapTable
 from .._correlation.forms.precisions import ChainPrecision
 from .._correlation.forms.serial import Serial
-from .._correlation.protocols.law import Law, Precision, Spacing
+from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
+from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.parameters import TOUCH, LogRate
-from .._correlation.protocols.survey import Need, Survey
-from .._correlation.protocols.working_correlation import Evidence, Root
+from .._correlation.protocols.working_correlation import BlockResiduals, Root
 from .._correlation.single_parameter import SingleParameter
 from .._correlation.solvers.roots import rising_root
 from .._errors import QLSError
@@ -23,7 +23,7 @@ _SCAN = 0.2
 _FEW_PAIRS = 0.05
 
 
-class _Decay(Law):
+class _Decay(CorrelationFunction):
     def value(self, theta: float, distance: Array) -> Array:
         return np.exp(-np.exp(theta) * distance)
 
@@ -56,9 +56,9 @@ def _excess_slope(decay: Array, jumps: Array, products: Array) -> Array:
 class _Markov(Serial[Gaps]):
     depends_on_gaps = True
 
-    def __init__(self, law: Law, survey: Survey) -> None:
-        self.table = table = GapTable(survey)
-        super().__init__(law, Spacing(survey.largest, table.shortest, table.longest))
+    def __init__(self, function: CorrelationFunction, panel: Panel) -> None:
+        self.table = table = GapTable(panel)
+        super().__init__(function, Spacing(panel.largest, table.shortest, table.longest))
         self.counts = table.counts
 
     def prepare(self, clusters: Clusters) -> Gaps:
@@ -83,8 +83,8 @@ class _Markov(Serial[Gaps]):
     def tally(self, layout: Gaps, z: Array) -> Array:
         return self.table.tally(layout, z)
 
-    def stage_one(self, evidence: Evidence[Gaps, Array], start: Array | None) -> Root:
-        gaps, sums = self.table.gaps, evidence.tally
+    def stage_one(self, residuals: BlockResiduals[Gaps, Array], start: Array | None) -> Root:
+        gaps, sums = self.table.gaps, residuals.tally
         low, high = self.parameters[0].search
         scan = np.linspace(low, high, int((high - low) / _SCAN))
         coarse_gaps, coarse_sums = self.table.coarse(sums)
@@ -100,7 +100,7 @@ class _Markov(Serial[Gaps]):
         delta = candidates[[np.argmin(_excess(np.outer(np.exp(candidates), gaps), *sums))]]
         return Root(delta, self.touches(delta))
 
-    def stage_two(self, evidence: Evidence[Gaps, Array], delta: Array) -> Root:
+    def stage_two(self, residuals: BlockResiduals[Gaps, Array], delta: Array) -> Root:
         if self.touches(delta):
             return Root(delta, at_boundary=True)
         gaps = self.table.gaps
@@ -114,13 +114,13 @@ class _Markov(Serial[Gaps]):
             near = -np.expm1(-true) * (1 + rho * rho) - np.expm1(-decay) ** 2
             return weight @ np.where(rho > 0.5, near, 2 * rho - np.exp(-true) * (1 + rho * rho))
 
-        root = self.admit(evidence, np.array([rising_root(bias, self.parameters[0].limits[0], delta[0])]), delta)
-        correlated = self.counts @ (self.law.value(root.theta[0], gaps) > TOUCH) / self.counts.sum()
+        root = self.admit(residuals, np.array([rising_root(bias, self.parameters[0].limits[0], delta[0])]), delta)
+        correlated = self.counts @ (self.function.value(root.theta[0], gaps) > TOUCH) / self.counts.sum()
         return root._replace(at_boundary=root.at_boundary or correlated < _FEW_PAIRS)
 
     def remark(self, theta: Array) -> str:
         gap = self.table.gaps[np.argmax(np.cumsum(self.counts) >= self.counts.sum() / 2)]
-        there = self.law.value(theta[0], gap)
+        there = self.function.value(theta[0], gap)
         return "" if gap == 1 else f"alpha is per unit of time; at the median gap of {gap:.3g} it gives {there:.3f}"
 
     def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
@@ -133,15 +133,15 @@ class Markov(SingleParameter):
 
     name = "markov"
     _need = Need.DISTANCE
-    _law = _Decay()
+    _function = _Decay()
 
     def matrix(self, alpha: Array, time: Array) -> Array:
         times = np.asarray(time, dtype=float)
         return np.ravel(alpha)[0] ** np.abs(times[:, None] - times)
 
-    def _bind(self, survey: Survey) -> _Markov:
-        if not survey.axes:
+    def _bind(self, panel: Panel) -> _Markov:
+        if not panel.axes:
             raise QLSError('The markov structure needs the time of each row: give time="...", or use "ar1".')
-        survey.refuse_singletons(self.name)
-        survey.refuse_ties(self.name)
-        return _Markov(self._law, survey)
+        panel.refuse_singletons(self.name)
+        panel.refuse_ties(self.name)
+        return _Markov(self._function, panel)

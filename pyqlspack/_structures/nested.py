@@ -13,8 +13,8 @@ from .._clusters import Clusters
 from .._correlation.forms.matrix_free import MatrixFree, quadratic
 from .._correlation.forms.tree import TINY, Groups, Tree, TreeInverse
 from .._correlation.protocols.pair_classes import PairClasses
+from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.parameters import TOUCH
-from .._correlation.protocols.survey import Need, Survey
 from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._public import public
@@ -147,9 +147,9 @@ class Nested(Structure):
     def _columns(self) -> Mapping[str, Need]:
         return dict.fromkeys(self._levels, Need.LABELS)
 
-    def _bind(self, survey: Survey) -> _Nested:
-        survey.refuse_singletons("nested")
-        counts = survey.sum(_SharedLevels().counts)
+    def _bind(self, panel: Panel) -> _Nested:
+        panel.refuse_singletons("nested")
+        counts = panel.sum(_SharedLevels().counts)
         if not counts[-1]:
             raise QLSError(
                 f"No two rows of a cluster share {self._levels[-1]!r}, the innermost level. Leave it out of Nested."

@@ -6,7 +6,7 @@ from numbers import Integral
 
 from .._correlation.forms.banded import band_of, bind_bands
 from .._correlation.forms.linear import linear_matrix
-from .._correlation.protocols.survey import Survey
+from .._correlation.protocols.panel import Panel
 from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.structure import Structure
 from .._errors import QLSError
@@ -42,11 +42,11 @@ class Toeplitz(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return linear_matrix(band_of, alpha, time)
 
-    def _bind(self, survey: Survey) -> Correlation:
-        survey.refuse_singletons(self.name)
-        if self._bands >= survey.largest and not survey.skips_visits:
+    def _bind(self, panel: Panel) -> Correlation:
+        panel.refuse_singletons(self.name)
+        if self._bands >= panel.largest and not panel.skips_visits:
             raise QLSError(
-                f"No pair of rows informs lag {survey.largest} of {self!r}: the largest cluster has "
-                f"{survey.largest} rows. Use Toeplitz({survey.largest - 1}) or fewer bands."
+                f"No pair of rows informs lag {panel.largest} of {self!r}: the largest cluster has "
+                f"{panel.largest} rows. Use Toeplitz({panel.largest - 1}) or fewer bands."
             )
-        return bind_bands(self, [f"lag{lag + 1}" for lag in range(self._bands)], survey)
+        return bind_bands(self, [f"lag{lag + 1}" for lag in range(self._bands)], panel)

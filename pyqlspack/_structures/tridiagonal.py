@@ -8,19 +8,19 @@ from .._clusters import Clusters
 from .._correlation.forms import sine_basis
 from .._correlation.forms.banded import bind_bands
 from .._correlation.forms.binary_limits import adjacent_limits
-from .._correlation.forms.linear import LinearLaw
+from .._correlation.forms.linear import LinearFunction
 from .._correlation.forms.pair_sums import Lags
 from .._correlation.forms.precisions import WholePrecision
 from .._correlation.forms.spectral import Spectral
-from .._correlation.protocols.law import Law, Precision, Spacing
+from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
+from .._correlation.protocols.panel import Panel
 from .._correlation.protocols.parameters import Parameter
-from .._correlation.protocols.survey import Survey
 from .._correlation.protocols.working_correlation import Correlation
 from .._correlation.single_parameter import SingleParameter
 from .._types import Array
 
 
-class _Neighbours(Law):
+class _Neighbours(CorrelationFunction):
     has_closed_inverse = False
 
     def value(self, theta: float, distance: Array) -> Array:
@@ -66,11 +66,11 @@ class Tridiagonal(SingleParameter):
 
     name = "tridiagonal"
     _counts_places = _has_moments = True
-    _law = _Neighbours()
+    _function = _Neighbours()
 
-    def _bind(self, survey: Survey) -> Correlation:
-        survey.refuse_singletons(self.name)
-        if survey.is_weighted:
-            survey.refuse_larger(self.max_cluster_size, self.name)
-            return LinearLaw(self._law, survey)
-        return bind_bands(self, ["alpha"], survey) if survey.skips_visits else _Tridiagonal(self._law, survey)
+    def _bind(self, panel: Panel) -> Correlation:
+        panel.refuse_singletons(self.name)
+        if panel.is_weighted:
+            panel.refuse_larger(self.max_cluster_size, self.name)
+            return LinearFunction(self._function, panel)
+        return bind_bands(self, ["alpha"], panel) if panel.skips_visits else _Tridiagonal(self._function, panel)

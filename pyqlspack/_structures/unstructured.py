@@ -9,8 +9,8 @@ from .._correlation.forms.dense import is_positive_definite
 from .._correlation.forms.linear import Linear, linear_matrix
 from .._correlation.forms.patterns import Batch
 from .._correlation.protocols.pair_classes import PairClasses
-from .._correlation.protocols.survey import Need, Survey
-from .._correlation.protocols.working_correlation import Evidence
+from .._correlation.protocols.panel import Need, Panel
+from .._correlation.protocols.working_correlation import BlockResiduals
 from .._correlation.structure import Structure
 from .._errors import QLSError, count, listing
 from .._types import Array
@@ -69,7 +69,7 @@ class _Unstructured(Linear):
     def coordinates(self, clusters: Clusters) -> Array:
         return np.searchsorted(self.times, clusters.times)[None]
 
-    def clears(self, evidence: Evidence[list[Batch], None], theta: Array, floor: float) -> bool:
+    def clears(self, residuals: BlockResiduals[list[Batch], None], theta: Array, floor: float) -> bool:
         """Judge the matrix over all the times, which may be no correlation matrix though every cluster's is."""
         return is_positive_definite(self.matrices(theta, np.arange(len(self.times))[None, None]), floor)
 
@@ -117,17 +117,17 @@ class Unstructured(Structure):
     def matrix(self, alpha: Array, time: Array) -> Array:
         return linear_matrix(_PairNumbers(len(time)), alpha, time)
 
-    def _bind(self, survey: Survey) -> _Unstructured:
-        survey.refuse_singletons(self.name)
-        survey.refuse_ties(self.name)
-        distinct = survey.distinct_times(_MOST_TIMES)
+    def _bind(self, panel: Panel) -> _Unstructured:
+        panel.refuse_singletons(self.name)
+        panel.refuse_ties(self.name)
+        distinct = panel.distinct_times(_MOST_TIMES)
         mend = 'Round the times to visits, or use Toeplitz(bands), or qls() with "markov" for irregular times.'
         if distinct.overflows:
             raise QLSError(f"The unstructured correlation takes up to {_MOST_TIMES} distinct times, not more. {mend}")
         times, numbers = distinct.values, _PairNumbers(len(distinct.values))
-        labels = [survey.time_label(time) for time in times]
+        labels = [panel.time_label(time) for time in times]
         names = [f"alpha.{labels[a]}:{labels[b]}" for a, b in zip(numbers.first, numbers.second)]
-        counts = survey.sum(_TimePairs(times, numbers).counts)
+        counts = panel.sum(_TimePairs(times, numbers).counts)
         if not counts.all():
             missing = listing(np.array(names)[counts == 0])
             raise QLSError(f"No pair of rows informs {missing}: no cluster has both times. {mend}")

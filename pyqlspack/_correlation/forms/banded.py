@@ -11,8 +11,8 @@ import numpy as np
 from ..._clusters import Clusters
 from ..._errors import QLSError
 from ..._types import Array
+from ..protocols.panel import Panel
 from ..protocols.parameters import TOUCH
-from ..protocols.survey import Survey
 from ..protocols.working_correlation import Correlation
 from .dense import invert
 from .linear import Linear, linear_entries
@@ -147,14 +147,14 @@ def _band_sums(theta: Array, places: Array) -> Array:
     return np.reshape(sums, (-1, q + 2)).T[1:-1]
 
 
-def bind_bands(structure: Described, names: Sequence[str], survey: Survey) -> Correlation:
-    counts = survey.sum(Lags(len(names)).counts)
+def bind_bands(structure: Described, names: Sequence[str], panel: Panel) -> Correlation:
+    counts = panel.sum(Lags(len(names)).counts)
     if not counts.all():
         raise QLSError(
             f"No pair of rows informs lag {np.argmin(counts) + 1} of the {structure.name} structure. "
             "Check waves, or use fewer bands."
         )
-    if survey.largest > max(_SHORT, 2 * len(names)) and not survey.is_weighted:
+    if panel.largest > max(_SHORT, 2 * len(names)) and not panel.is_weighted:
         return _LongBands(names)
-    survey.refuse_larger(structure.max_cluster_size, structure.name)
+    panel.refuse_larger(structure.max_cluster_size, structure.name)
     return _ShortBands(names, band_of)

@@ -11,9 +11,9 @@ from ..._errors import QLSError, listing
 from ..._sums import add
 from ..._types import Array
 from ..protocols.differences import differentiate
+from ..protocols.panel import Panel
 from ..protocols.parameters import TOUCH
-from ..protocols.survey import Survey
-from ..protocols.working_correlation import Equations, Evidence
+from ..protocols.working_correlation import BlockResiduals, Equations
 from ..solvers.newton import NewtonSolved
 from .patterns import Batch, find_batches, find_weighted_batches
 
@@ -131,8 +131,8 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         """Count the batches in which some matrix has an eigenvalue of `floor` or less."""
         return sum(not is_positive_definite(self.matrices(theta, batch.places), floor) for batch in layout)
 
-    def clears(self, evidence: Evidence[list[Batch], None], theta: Array, floor: float) -> bool:
-        return not evidence.sum(partial(self.count_below, theta, floor))
+    def clears(self, residuals: BlockResiduals[list[Batch], None], theta: Array, floor: float) -> bool:
+        return not residuals.sum(partial(self.count_below, theta, floor))
 
     def equations(self, delta: Array, alpha: Array, layout: list[Batch], z: Array) -> Equations:
         q = len(delta)
@@ -158,9 +158,9 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
             total += self.cross(self.start, self.start, batch.places, identity, identity)
         return total
 
-    def refuse_uninformed(self, survey: Survey, structure: str, mend: str) -> None:
+    def refuse_uninformed(self, panel: Panel, structure: str, mend: str) -> None:
         """Refuse parameters that change no matrix, or change the matrices only together."""
-        sensitivity = survey.sum(self._sensitivity)
+        sensitivity = panel.sum(self._sensitivity)
         names = np.array([parameter.name for parameter in self.parameters])
         own = np.diag(sensitivity)
         if not (own > 0).all():

@@ -9,7 +9,7 @@ import numpy as np
 from ..._clusters import MOST_VISITS, Clusters, scaled, taken
 from ..._sums import Distinct, Extent
 from ..._types import Array
-from ..protocols.survey import Survey
+from ..protocols.panel import Panel
 
 _MOST_EXACT = 1024
 # Markov's equations are smooth in log(gap): a parabola through nodes this close is right to about 1e-10.
@@ -27,15 +27,15 @@ class Gaps(NamedTuple):
 class GapTable:
     """The distinct gaps, or, when there are too many, nodes even in log(gap) among which each pair is shared."""
 
-    def __init__(self, survey: Survey, *, in_visits: bool = False) -> None:
+    def __init__(self, panel: Panel, *, in_visits: bool = False) -> None:
         """Gaps `in_visits` are always kept exactly."""
         self.in_visits = in_visits
-        distinct, extent = survey.sum(self._describe)
+        distinct, extent = panel.sum(self._describe)
         self.shortest, self.longest = extent.low, extent.high
         self.is_exact = not distinct.overflows
         steps = np.arange(-1, np.log(self.longest / self.shortest) / _SPACING + 2)
         self.gaps = distinct.values if self.is_exact else self.shortest * np.exp(steps * _SPACING)
-        self.counts = survey.sum(lambda clusters: self.totals(self.locate(clusters), np.ones(clusters.n_rows - 1)))
+        self.counts = panel.sum(lambda clusters: self.totals(self.locate(clusters), np.ones(clusters.n_rows - 1)))
 
     def _steps(self, clusters: Clusters) -> Array:
         return np.diff(clusters.places if self.in_visits else clusters.times)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._clusters import Clusters, scaled
 from ..._types import Array
-from ..protocols.working_correlation import Evidence, Root, SparseInverse, WorkingCorrelation
+from ..protocols.working_correlation import BlockResiduals, Root, SparseInverse, WorkingCorrelation
 
 
 class Uncorrelated(WorkingCorrelation[Clusters, None]):
@@ -30,8 +30,8 @@ class Uncorrelated(WorkingCorrelation[Clusters, None]):
     def sparse_inverse(self, theta: Array, layout: Clusters) -> SparseInverse:
         return SparseInverse(layout, 1.0 if layout.weights is None else layout.weights)
 
-    def stage_one(self, evidence: Evidence[Clusters, None], start: Array | None) -> Root:
+    def stage_one(self, residuals: BlockResiduals[Clusters, None], start: Array | None) -> Root:
         return Root(np.empty(0))
 
-    def stage_two(self, evidence: Evidence[Clusters, None], delta: Array) -> Root:
+    def stage_two(self, residuals: BlockResiduals[Clusters, None], delta: Array) -> Root:
         return Root(delta)

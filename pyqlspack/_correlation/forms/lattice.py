@@ -46,7 +46,7 @@ class Sheet:
         for source, size, own, values in zip(sources, self.shape, ranks, places):
             levels = np.empty((size, count))
             levels[own, owners] = values
-            self.precisions.append(source.law.precision(levels))
+            self.precisions.append(source.function.precision(levels))
 
     def embed(self, values: Array) -> Array:
         found = np.zeros((*values.shape[:-1], math.prod(self.shape) * len(self.members)))

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._types import Array
-from ..protocols.law import Law, Spacing
+from ..protocols.correlation_function import CorrelationFunction, Spacing
+from ..protocols.panel import Panel
 from ..protocols.parameters import Parameter
-from ..protocols.survey import Survey
-from ..protocols.working_correlation import Evidence
+from ..protocols.working_correlation import BlockResiduals
 from .dense import Dense
 from .patterns import Batch
 
@@ -43,20 +43,20 @@ class Linear(Dense):
         return np.asarray(owner == np.arange(len(theta))[:, None, None, None], dtype=float)
 
 
-class LinearLaw(Dense):
-    """A law that is linear in its parameter, on whole matrices: for the weights that its fast form cannot take."""
+class LinearFunction(Dense):
+    """A function that is linear in its parameter, on whole matrices: for the weights that its fast form cannot take."""
 
     is_linear = True
 
-    def __init__(self, law: Law, survey: Survey) -> None:
-        super().__init__([law.parameter("alpha", Spacing(survey.largest))], np.zeros(1))
-        self.law, self.largest = law, survey.largest
+    def __init__(self, function: CorrelationFunction, panel: Panel) -> None:
+        super().__init__([function.parameter("alpha", Spacing(panel.largest))], np.zeros(1))
+        self.function, self.largest = function, panel.largest
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
-        return self.law.value(theta[0], np.abs(first[0] - second[0]))
+        return self.function.value(theta[0], np.abs(first[0] - second[0]))
 
     def derivatives(self, theta: Array, places: Array) -> Array:
-        return self.law.slope(theta[0], np.abs(places[..., :, None] - places[..., None, :]))
+        return self.function.slope(theta[0], np.abs(places[..., :, None] - places[..., None, :]))
 
-    def clears(self, evidence: Evidence[list[Batch], None], theta: Array, floor: float) -> bool:
-        return self.law.least_eigenvalue(theta[0], self.largest) > floor
+    def clears(self, residuals: BlockResiduals[list[Batch], None], theta: Array, floor: float) -> bool:
+        return self.function.least_eigenvalue(theta[0], self.largest) > floor

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._types import Array
 from ..protocols.parameters import Parameter
-from ..protocols.working_correlation import Equations, Evidence, Layout
+from ..protocols.working_correlation import BlockResiduals, Equations, Layout
 from ..solvers.newton import NewtonSolved
 
 Condensed = TypeVar("Condensed")
@@ -47,8 +47,8 @@ class MatrixFree(NewtonSolved[Layout, Condensed]):
     def count_below(self, theta: Array, floor: float, layout: Layout) -> int:
         """Return 0 if all the eigenvalues exceed `floor`, and otherwise more."""
 
-    def clears(self, evidence: Evidence[Layout, None], theta: Array, floor: float) -> bool:
-        return not evidence.sum(partial(self.count_below, theta, floor))
+    def clears(self, residuals: BlockResiduals[Layout, None], theta: Array, floor: float) -> bool:
+        return not residuals.sum(partial(self.count_below, theta, floor))
 
     def _reach(self, theta: Array, layout: Layout) -> Array:
         """Return how far each parameter can surely move before R is singular: 1 / sqrt(tr((R^-1 B_k)^2))."""

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._types import Array
-from ..protocols.law import Precision
+from ..protocols.correlation_function import Precision
 from .dense import invert
 
-#: A law's correlation at a parameter and some distances.
+#: A function's correlation at a parameter and some distances.
 Falloff = Callable[[float, Array], Array]
 
 

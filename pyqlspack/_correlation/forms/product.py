@@ -10,10 +10,10 @@ import numpy as np
 
 from ..._clusters import Clusters
 from ..._types import Array
-from ..protocols.law import Law
+from ..protocols.correlation_function import CorrelationFunction
+from ..protocols.panel import Need
 from ..protocols.parameters import Parameter
-from ..protocols.survey import Need
-from ..protocols.working_correlation import Evidence, Layout
+from ..protocols.working_correlation import BlockResiduals, Layout
 from ..solvers.newton import Condensed, NewtonSolved
 from .dense import Dense
 from .patterns import Batch
@@ -22,7 +22,7 @@ from .patterns import Batch
 class Component(NamedTuple):
     """One source of correlation. `levels` are its column's distinct values, where ranks among them count."""
 
-    law: Law
+    function: CorrelationFunction
     need: Need
     levels: Array | None
     #: The most levels in one cluster.
@@ -66,21 +66,23 @@ class Factored(NewtonSolved[Layout, Condensed]):
         return place_rows(self.sources, clusters)
 
     def _parts(self, theta: Array, distances: Array) -> list[Array]:
-        return [source.law.value(value, distance) for source, value, distance in zip(self.sources, theta, distances)]
+        return [
+            source.function.value(value, distance) for source, value, distance in zip(self.sources, theta, distances)
+        ]
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
         return reduce(np.multiply, self._parts(theta, np.abs(first - second)))
 
-    def clears(self, evidence: Evidence[Layout, None], theta: Array, floor: float) -> bool:
+    def clears(self, residuals: BlockResiduals[Layout, None], theta: Array, floor: float) -> bool:
         return all(
-            source.law.least_eigenvalue(value, source.most) > floor for source, value in zip(self.sources, theta)
+            source.function.least_eigenvalue(value, source.most) > floor for source, value in zip(self.sources, theta)
         )
 
     def factors(self, theta: Array, cluster: Clusters) -> list[tuple[Array, Array]]:
         found = []
         for source, value, raw, places in zip(self.sources, theta, cluster.coordinates, self.coordinates(cluster)):
             levels, first = np.unique(raw, return_index=True)
-            found.append((levels, source.law.value(value, np.abs(places[first, None] - places[first]))))
+            found.append((levels, source.function.value(value, np.abs(places[first, None] - places[first]))))
         return found
 
 
@@ -90,5 +92,7 @@ class Product(Factored[list[Batch], list[tuple[Batch, Array]]], Dense):
     def derivatives(self, theta: Array, places: Array) -> Array:
         distances = np.abs(places[..., :, None] - places[..., None, :])
         parts = self._parts(theta, distances)
-        slopes = [source.law.slope(value, distance) for source, value, distance in zip(self.sources, theta, distances)]
+        slopes = [
+            source.function.slope(value, distance) for source, value, distance in zip(self.sources, theta, distances)
+        ]
         return np.array([reduce(np.multiply, parts[:k] + parts[k + 1 :], slope) for k, slope in enumerate(slopes)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._clusters import Clusters, scaled, taken
 from ..._types import Array
-from ..protocols.law import ByDistance
+from ..protocols.correlation_function import ByDistance
 from ..protocols.working_correlation import Layout, SparseInverse
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._clusters import Clusters
 from ..._types import Array
-from ..protocols.law import ByDistance, Law, Spacing
-from ..protocols.survey import Survey
-from ..protocols.working_correlation import Evidence, Root
+from ..protocols.correlation_function import ByDistance, CorrelationFunction, Spacing
+from ..protocols.panel import Panel
+from ..protocols.working_correlation import BlockResiduals, Root
 from ..solvers.roots import rising_root
 
 #: The total of `run_sums` for each size of cluster.
@@ -20,12 +20,12 @@ _Sums = dict[int, Array]
 class Spectral(ByDistance[Clusters, _Sums]):
     """z' R^-1 z = sum of energy / (1 + alpha * eigenvalue), where energy is z's squared length in an eigenspace."""
 
-    def __init__(self, law: Law, survey: Survey) -> None:
-        super().__init__(law, Spacing(survey.largest))
-        self.cluster_sizes = list(survey.sizes)
-        spectra = [self.spectrum(size) for size in survey.sizes]
+    def __init__(self, function: CorrelationFunction, panel: Panel) -> None:
+        super().__init__(function, Spacing(panel.largest))
+        self.cluster_sizes = list(panel.sizes)
+        spectra = [self.spectrum(size) for size in panel.sizes]
         self.eigenvalues = np.concatenate([values for values, _ in spectra])
-        self.dimensions = np.concatenate([each * n for (_, each), n in zip(spectra, survey.sizes.values())])
+        self.dimensions = np.concatenate([each * n for (_, each), n in zip(spectra, panel.sizes.values())])
 
     @abstractmethod
     def spectrum(self, size: int) -> tuple[Array, Array]:
@@ -45,8 +45,8 @@ class Spectral(ByDistance[Clusters, _Sums]):
     def tally(self, layout: Clusters, z: Array) -> _Sums:
         return {run.size: self.run_sums(run.fold(z)) for run in layout.runs}
 
-    def stage_one(self, evidence: Evidence[Clusters, _Sums], start: Array | None) -> Root:
-        energies = [self.energies(size, evidence.tally[size]) for size in self.cluster_sizes]
+    def stage_one(self, residuals: BlockResiduals[Clusters, _Sums], start: Array | None) -> Root:
+        energies = [self.energies(size, residuals.tally[size]) for size in self.cluster_sizes]
         weights = np.concatenate(energies) * self.eigenvalues
 
         def slope(delta: float) -> float:
@@ -55,9 +55,9 @@ class Spectral(ByDistance[Clusters, _Sums]):
         delta = np.array([rising_root(slope, *self.parameters[0].search) if weights.any() else 0.0])
         return Root(delta, self.touches(delta))
 
-    def stage_two(self, evidence: Evidence[Clusters, _Sums], delta: Array) -> Root:
+    def stage_two(self, residuals: BlockResiduals[Clusters, _Sums], delta: Array) -> Root:
         weights = self.dimensions * self.eigenvalues / (1 + delta * self.eigenvalues) ** 2
-        return self.admit(evidence, np.array([-weights.sum() / (weights * self.eigenvalues).sum()]), delta)
+        return self.admit(residuals, np.array([-weights.sum() / (weights * self.eigenvalues).sum()]), delta)
 
     def trace(self, delta: Array, alpha: Array, layout: Clusters) -> Array:
         traces = np.empty(len(layout))

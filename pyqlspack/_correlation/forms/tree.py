@@ -37,10 +37,11 @@ class Groups(NamedTuple):
 
 
 class Tree:
-    """`leaves` are the innermost groups of rows. `levels` gather the leaves, from the clusters inwards.
+    """Nested groups of rows.
 
-    A leaf's rows differ from their mean only along eigenvectors of the eigenvalue 1 - alpha_d. So the work is done on
-    one number for each leaf: its total over the root of its size.
+    `leaves` are the innermost groups of rows. `levels` gather the leaves, from the clusters inwards. A leaf's rows
+    differ from their mean only along eigenvectors of the eigenvalue 1 - alpha_d. So the work is done on one number for
+    each leaf: its total over the root of its size.
     """
 
     def __init__(self, clusters: Clusters) -> None:

@@ -13,8 +13,8 @@ from ..._clusters import Clusters
 from ..._errors import QLSError, listing
 from ..._sums import Extent
 from ..._types import Array
+from ..protocols.panel import Panel
 from ..protocols.parameters import Parameter, Stretched
-from ..protocols.survey import Survey
 from .dense import Dense
 
 _AROUND = np.array([-8, -4, -2, -1.5, -0.9, -0.5, 0.5, 1, 2, 4, 8])
@@ -75,27 +75,27 @@ class UserMatrix(Dense):
         return sum(not (np.allclose(r, r.swapaxes(1, 2)) and np.allclose(r.diagonal(0, 1, 2), 1)) for r in stacks)
 
 
-def bind_user_matrix(structure: Described, survey: Survey) -> UserMatrix:
+def bind_user_matrix(structure: Described, panel: Panel) -> UserMatrix:
     name = structure.name
-    survey.refuse_larger(structure.max_cluster_size, name)
+    panel.refuse_larger(structure.max_cluster_size, name)
     parameters, start = _read_parameters(structure)
     if parameters:
-        survey.refuse_singletons(name)
+        panel.refuse_singletons(name)
     working = UserMatrix(structure, parameters, start)
-    if survey.sum(working.count_improper):
+    if panel.sum(working.count_improper):
         raise QLSError(f"{name}.matrix must be finite and symmetric with ones on its diagonal. Check it at `start`.")
-    if survey.sum(lambda clusters: working.count_below(start, 1e-12, working.batches(clusters))):
-        ties = f" {survey.describe_ties()}" if survey.ties.rows else ""
+    if panel.sum(lambda clusters: working.count_below(start, 1e-12, working.batches(clusters))):
+        ties = f" {panel.describe_ties()}" if panel.ties.rows else ""
         raise QLSError(f"{name}.matrix is not positive definite at `start`. Start nearer to independence.{ties}")
-    working.refuse_uninformed(survey, name, "Remove it, or choose a start at which it changes the matrix.")
-    found = [_explore(working, place, survey) for place in range(len(parameters))]
+    working.refuse_uninformed(panel, name, "Remove it, or choose a start at which it changes the matrix.")
+    found = [_explore(working, place, panel) for place in range(len(parameters))]
     return UserMatrix(structure, [parameter for parameter, _ in found], np.array([theta for _, theta in found]))
 
 
-def _explore(working: UserMatrix, place: int, survey: Survey) -> tuple[Parameter, float]:
+def _explore(working: UserMatrix, place: int, panel: Panel) -> tuple[Parameter, float]:
     """Give a parameter its starts, and stretch it if the matrix still changes very near a bound."""
     given, start = working.parameters[place], working.start[place]
-    ends = [_last_change(working, place, survey, *side) for side in zip((given.low, given.high), given.search)]
+    ends = [_last_change(working, place, panel, *side) for side in zip((given.low, given.high), given.search)]
     if tuple(ends) == given.search:
         spread = np.linspace(ends[0], ends[1], 11)[1:-1] if np.isfinite(ends).all() else start + given.unit * _AROUND
         return replace(given, starts=tuple(each for each in spread if not given.touches(each))), start
@@ -105,7 +105,7 @@ def _explore(working: UserMatrix, place: int, survey: Survey) -> tuple[Parameter
     return replace(scale, low=low, high=high, starts=tuple(each for each in _LOGITS if low < each < high)), theta
 
 
-def _last_change(working: UserMatrix, place: int, survey: Survey, bound: float, near: float) -> float:
+def _last_change(working: UserMatrix, place: int, panel: Panel, bound: float, near: float) -> float:
     """Move from `near` towards a bound until going on no longer changes the matrices."""
 
     def change(values: tuple[float, float], clusters: Clusters) -> Extent:
@@ -115,7 +115,7 @@ def _last_change(working: UserMatrix, place: int, survey: Survey, bound: float, 
 
     for share in (1e-6, 1e-12, 1e-24, 1e-48, 1e-96) if bound == 0 else (1e-4,) if np.isfinite(bound) else ():
         nearer = bound + share * (near - bound)
-        if not survey.sum(partial(change, (near, nearer))).high > _NO_CHANGE:
+        if not panel.sum(partial(change, (near, nearer))).high > _NO_CHANGE:
             break
         near = nearer
     return near

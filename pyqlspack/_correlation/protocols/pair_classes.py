@@ -11,7 +11,7 @@ from ..._types import Array
 
 
 class PairClasses(ABC):
-    """By default each class has a parameter of its own."""
+    """Classes of pairs of rows that share a correlation. By default each class has a parameter of its own."""
 
     #: How many times GEEQBOX counts each pair.
     multiplicity = 1

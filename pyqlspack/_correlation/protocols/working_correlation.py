@@ -28,7 +28,7 @@ Tally_co = TypeVar("Tally_co", covariant=True)
 _USABLE, _SHRUNK = 10 * TOUCH, 0.1
 
 
-class Evidence(Protocol[Layout_co, Tally_co]):
+class BlockResiduals(Protocol[Layout_co, Tally_co]):
     """The residuals at one beta, as a structure sees them."""
 
     @property
@@ -71,7 +71,10 @@ class Equations(NamedTuple):
 
 
 class WorkingCorrelation(ABC, Generic[Layout, Tally]):
-    """Values are (..., rows) arrays over one block, and `layout` is what `prepare` made of that block."""
+    """The working correlation R of the data in hand.
+
+    Values are (..., rows) arrays over one block, and `layout` is what `prepare` made of that block.
+    """
 
     #: The least change in theta that the solvers can resolve.
     precision = 0.0
@@ -129,44 +132,44 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
         """Return small sums that suffice for stage one, or None if the structure has none."""
 
     @abstractmethod
-    def stage_one(self, evidence: Evidence[Layout, Tally], start: Array | None) -> Root:
+    def stage_one(self, residuals: BlockResiduals[Layout, Tally], start: Array | None) -> Root:
         """Minimise the sum of z' R^-1 z over the feasible region."""
 
-    def lower_minimum(self, evidence: Evidence[Layout, Tally], theta: Array) -> Root | None:
+    def lower_minimum(self, residuals: BlockResiduals[Layout, Tally], theta: Array) -> Root | None:
         """Look for a minimum below the one at theta, if `stage_one` stays near its start."""
         return None
 
     @abstractmethod
-    def stage_two(self, evidence: Evidence[Layout, Tally], delta: Array) -> Root:
+    def stage_two(self, residuals: BlockResiduals[Layout, Tally], delta: Array) -> Root:
         """Solve sum tr(dR^-1(delta) R(alpha)) = 0 for a feasible alpha."""
 
-    def clears(self, evidence: Evidence[Layout, Tally], theta: Array, floor: float) -> bool:
+    def clears(self, residuals: BlockResiduals[Layout, Tally], theta: Array, floor: float) -> bool:
         """Say whether R's eigenvalues exceed `floor`, but for any that are small only as one correlation nears 1."""
         return True
 
-    def is_feasible(self, evidence: Evidence[Layout, Tally], theta: Array) -> bool:
+    def is_feasible(self, residuals: BlockResiduals[Layout, Tally], theta: Array) -> bool:
         limits = (parameter.limits for parameter in self.parameters)
         return all(low < value < high for (low, high), value in zip(limits, theta)) and self.clears(
-            evidence, theta, 1e-12
+            residuals, theta, 1e-12
         )
 
     def touches(self, theta: Array) -> bool:
         return any(parameter.touches(value) for parameter, value in zip(self.parameters, theta))
 
-    def admit(self, evidence: Evidence[Layout, Tally], root: Array, delta: Array) -> Root:
+    def admit(self, residuals: BlockResiduals[Layout, Tally], root: Array, delta: Array) -> Root:
         """Take stage two's root if it is feasible, and otherwise stage one's estimate."""
         if self.touches(delta):
-            return self.fall_back(evidence, delta, None)
-        return Root(root) if self.is_feasible(evidence, root) else self.fall_back(evidence, delta, root)
+            return self.fall_back(residuals, delta, None)
+        return Root(root) if self.is_feasible(residuals, root) else self.fall_back(residuals, delta, root)
 
-    def fall_back(self, evidence: Evidence[Layout, Tally], delta: Array, rejected: Array | None) -> Root:
+    def fall_back(self, residuals: BlockResiduals[Layout, Tally], delta: Array, rejected: Array | None) -> Root:
         """Return stage one's estimate, shrunk towards the identity if even it gives a singular matrix."""
 
         def shrunk(share: float) -> Array:
             return np.array([parameter.shrunk(value, share) for parameter, value in zip(self.parameters, delta)])
 
-        if not self.clears(evidence, delta, _USABLE):
-            delta = shrunk(last_true(lambda share: self.clears(evidence, shrunk(share), _SHRUNK), 0, 1))
+        if not self.clears(residuals, delta, _USABLE):
+            delta = shrunk(last_true(lambda share: self.clears(residuals, shrunk(share), _SHRUNK), 0, 1))
         return Root(delta, at_boundary=True, rejected=rejected)
 
     def sizes(self, theta: Array) -> Array:

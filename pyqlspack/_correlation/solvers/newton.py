@@ -12,7 +12,7 @@ import numpy as np
 from ..._blocks import Blocks
 from ..._types import Array
 from ..protocols.parameters import TOUCH, Parameter
-from ..protocols.working_correlation import Evidence, Layout, Root, WorkingCorrelation
+from ..protocols.working_correlation import BlockResiduals, Layout, Root, WorkingCorrelation
 
 Condensed = TypeVar("Condensed")
 
@@ -23,7 +23,10 @@ _LAST_STEP = 1e-6
 
 
 class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed]):
-    """Subclasses give each block's share of the objective and of the stage-two equations."""
+    """A correlation estimated by Newton's method.
+
+    Subclasses give each block's share of the objective and of the stage-two equations.
+    """
 
     #: Whether R is linear in theta, which makes stage two a linear system.
     is_linear = False
@@ -52,16 +55,16 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
     def tally(self, layout: Layout, z: Array) -> None:
         return None
 
-    def stage_one(self, evidence: Evidence[Layout, None], start: Array | None) -> Root:
-        held = evidence.hold(self.condense)
+    def stage_one(self, residuals: BlockResiduals[Layout, None], start: Array | None) -> Root:
+        held = residuals.hold(self.condense)
         if start is not None:
             return self._descend(held, start)
         root = self._descend(held, self.start)
         return self._lower_minimum(held, root.theta) or root
 
-    def lower_minimum(self, evidence: Evidence[Layout, None], theta: Array) -> Root | None:
+    def lower_minimum(self, residuals: BlockResiduals[Layout, None], theta: Array) -> Root | None:
         may_have_one = any(parameter.starts for parameter in self.parameters)
-        return self._lower_minimum(evidence.hold(self.condense), theta) if may_have_one else None
+        return self._lower_minimum(residuals.hold(self.condense), theta) if may_have_one else None
 
     def _lower_minimum(self, held: Blocks[Condensed], theta: Array) -> Root | None:
         lowest = None
@@ -108,28 +111,28 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
             theta, (value, gradient, hessian) = trial, found
         return Root(theta, converged=False)
 
-    def stage_two(self, evidence: Evidence[Layout, None], delta: Array) -> Root:
+    def stage_two(self, residuals: BlockResiduals[Layout, None], delta: Array) -> Root:
         if self.is_linear:
-            value, jacobian = evidence.sum(partial(self.bias, delta, delta))
+            value, jacobian = residuals.sum(partial(self.bias, delta, delta))
             root = delta + _correction(jacobian, value, np.ones(len(delta), dtype=bool))
-            return self.admit(evidence, root, delta)
+            return self.admit(residuals, root, delta)
         # A parameter that stage one left on its edge stays there, and the others are still corrected.
         free = (self.low < delta) & (delta < self.high)
-        root, converged = self._unbias(evidence, delta, free)
-        if not self.is_feasible(evidence, root):
-            return self.fall_back(evidence, delta, root)
-        if not free.all() and not self.clears(evidence, root, 10 * TOUCH):
-            return self.fall_back(evidence, delta, None)
+        root, converged = self._unbias(residuals, delta, free)
+        if not self.is_feasible(residuals, root):
+            return self.fall_back(residuals, delta, root)
+        if not free.all() and not self.clears(residuals, root, 10 * TOUCH):
+            return self.fall_back(residuals, delta, None)
         return Root(root, at_boundary=not free.all(), converged=converged)
 
     def _blocked(self, theta: Array, direction: Array) -> Array:
         return ((theta <= self.low) & (direction < 0)) | ((theta >= self.high) & (direction > 0))
 
-    def _unbias(self, evidence: Evidence[Layout, None], delta: Array, free: Array) -> tuple[Array, bool]:
+    def _unbias(self, residuals: BlockResiduals[Layout, None], delta: Array, free: Array) -> tuple[Array, bool]:
         """Solve stage two. A root beyond a parameter's limit is extrapolated from the limit."""
         low, high = np.array([parameter.limits for parameter in self.parameters]).T
         alpha = delta
-        value, jacobian = evidence.sum(partial(self.bias, delta, alpha))
+        value, jacobian = residuals.sum(partial(self.bias, delta, alpha))
         for _ in range(_ITERATIONS if np.isfinite(jacobian).all() and free.any() else 0):
             step, sizes = _correction(jacobian, value, free), self.sizes(alpha)
             length = np.abs(step / sizes).max()
@@ -139,7 +142,7 @@ class NewtonSolved(WorkingCorrelation[Layout, None], Generic[Layout, Condensed])
             for halving in range(_HALVINGS):
                 # A limit is approached in stages, since the matrix may not be defined on it.
                 trial = alpha + np.clip(step / max(length, 1) / 2**halving, -0.9 * room, 0.9 * room)
-                found = evidence.sum(partial(self.bias, delta, trial))
+                found = residuals.sum(partial(self.bias, delta, trial))
                 if np.isfinite(found[1]).all() and (
                     np.linalg.norm(_correction(jacobian, found[0], free) / sizes) <= np.linalg.norm(step / sizes)
                 ):

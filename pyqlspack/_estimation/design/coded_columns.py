@@ -39,7 +39,10 @@ def _crossed(first: Array, rows: int, second: Array, columns: int, values: Array
 
 
 class CodedColumns(Columns):
-    """`plain` holds the columns at `places`, and `factors` all the others."""
+    """A design matrix with its factors as codes.
+
+    `plain` holds the columns at `places`, and `factors` all the others.
+    """
 
     def __init__(self, places: Array, plain: DenseColumns, factors: Sequence[Cells]) -> None:
         self.places, self.plain, self.factors = places, plain, factors

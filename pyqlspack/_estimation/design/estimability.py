@@ -50,7 +50,10 @@ class Defects(NamedTuple):
 
 
 class Aliasing(NamedTuple):
-    """`relations` turn all the centred columns into the `aliased` ones' defects. `sizes` are root mean squares."""
+    """The linear dependence among a design's columns.
+
+    `relations` turn all the centred columns into the `aliased` ones' defects. `sizes` are root mean squares.
+    """
 
     aliased: Array
     relations: Array

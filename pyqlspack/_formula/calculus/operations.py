@@ -38,7 +38,10 @@ _NUMPY: dict[str, tuple[str, tuple[Node | None, ...]]] = {
 
 
 class Operation(NamedTuple):
-    """`operands` follow the function's own order of parameters, up to the first that is left out."""
+    """A function or operator with its arguments.
+
+    `operands` follow the function's own order of parameters, up to the first that is left out.
+    """
 
     name: str
     operands: tuple[Node, ...]

@@ -18,8 +18,8 @@ from ..._columns.order import judge_categories
 from ..._columns.values import Factor, Matrix, Value, as_factor, blanked, differ, length, missing, take
 from ..._sums import First
 from ..._types import Array
+from ..data_checks import DataChecks
 from ..memory import Memory
-from ..sightings import Sightings
 from .foreign import Arguments, Foreign, convert, items_of, learn_dependence, learn_summary, recall, with_state
 from .missing_values import call_on_conditions, gaps_in, is_meant_for_gaps, rows_given_values
 
@@ -37,10 +37,13 @@ class Filled(NamedTuple):
 
 
 class PythonCalls:
-    """Python code sees columns on the frame's own index, or on their places if its labels repeat."""
+    """A formula's calls of Python code.
 
-    def __init__(self, frame: Frame, sightings: Sightings, is_new: bool) -> None:
-        self.frame, self.sightings, self.is_new = frame, sightings, is_new
+    Python code sees columns on the frame's own index, or on their places if its labels repeat.
+    """
+
+    def __init__(self, frame: Frame, checks: DataChecks, is_new: bool) -> None:
+        self.frame, self.checks, self.is_new = frame, checks, is_new
         self.filled: list[Filled] = []
         #: Objects made from columns, such as groups and windows, with the rows that were missing in those.
         self._made: dict[int, tuple[Any, Array]] = {}
@@ -53,7 +56,7 @@ class PythonCalls:
         """Match a caller's Series or frame, which has as many rows as the data, to those."""
         places = places_in(given.index, self.frame.index) if self.frame.has_labels else None
         if places is None and not is_default(given.index):
-            self.sightings.doubts.add(
+            self.checks.doubts.add(
                 f"{name} has an index that does not match the data's, and is matched to the rows by position. "
                 "Make it a column, or give .to_numpy() if that is meant."
             )
@@ -90,7 +93,7 @@ class PythonCalls:
         """Count them among the rows that are used."""
         for each in self.filled:
             if len(places := np.arange(len(self.frame))[rows][each.rows[rows]]):
-                self.sightings.filled[each.expression] = len(places), First(each.example(places))
+                self.checks.filled[each.expression] = len(places), First(each.example(places))
 
     def _attempt(self, call: Foreign, arguments: Arguments) -> tuple[Foreign, Arguments, Value]:
         """Code that fails on the frame's own labels may count on the rows' places."""
@@ -124,7 +127,7 @@ class PythonCalls:
             with suppress(Exception):
                 if differ(value, call_on_conditions(call, turned)).any():
                     levels = Factor(np.empty(0), tuple(map(label, categories)), guess=guess)
-                    self.sightings.see_order("its column", expression, levels)
+                    self.checks.see_order("its column", expression, levels)
 
 
 def _works_by_row(call: Foreign, arguments: Arguments, value: Value) -> bool:

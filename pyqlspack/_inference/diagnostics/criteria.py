@@ -23,7 +23,7 @@ def information_criteria(fit: Variances, independence: Variances, convention: st
     cic = float((precision * fit.of_beta("san.se")).sum())
     p, qic = len(estimate.point.beta), 2 * (cic - quasi)
     parameters = p + len(estimate.point.theta)
-    spare = estimate.model.survey.n_clusters - parameters - 1
+    spare = estimate.model.panel.n_clusters - parameters - 1
     corrected = qic + 2 * parameters * (parameters + 1) / spare if spare > 0 else np.nan
     return {"QIC": qic, "QICu": 2 * (p - quasi), "Quasi Lik": quasi, "CIC": cic, "params": p, "QICC": corrected}
 

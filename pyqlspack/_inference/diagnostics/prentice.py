@@ -96,7 +96,7 @@ def is_material(estimate: Estimate, variances: Array) -> bool:
 
 def list_violations(estimate: Estimate) -> Violations:
     """List them all, or in very large clusters only those that decide."""
-    point, wants_all = estimate.point, estimate.model.survey.largest <= _MOST_LISTED
+    point, wants_all = estimate.point, estimate.model.panel.largest <= _MOST_LISTED
     found = estimate.model.blocks.sum(lambda block: list(_violations(point, block, wants_all)))
     nothing = Violations(*np.empty((3, 0), dtype=int), *np.empty((3, 0)))
     return Violations(*map(np.concatenate, zip(*(found or [nothing]))))

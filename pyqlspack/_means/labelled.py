@@ -15,8 +15,11 @@ from .scales import Scale
 
 
 @dataclass(frozen=True, kw_only=True)
-class Draft:
-    """`labels` has a row for each quantity: the columns compared, and then those of `by`. `noun` heads them."""
+class LabelledEstimates:
+    """Estimates with labels, as an emmGrid.
+
+    `labels` has a row for each quantity: the columns compared, and then those of `by`. `noun` heads them.
+    """
 
     labels: pd.DataFrame
     quantities: Quantities

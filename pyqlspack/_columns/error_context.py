@@ -12,7 +12,7 @@ from .._errors import QLSError, UnknownName, listing, suggest
 
 
 @contextmanager
-def blaming(subject: object) -> Iterator[None]:
+def error_context(subject: object) -> Iterator[None]:
     """Turn any failure into a QLSError that names the expression."""
     try:
         with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ from .values import Factor, Logical, as_factor, numbers
 MOST_VALUES = 5000
 
 
-class Profile:
+class ColumnSummary:
     """A sum that keeps a column's distinct values, up to a limit, and the range and the mean of its numbers."""
 
     def __init__(self, column: Column) -> None:
@@ -32,7 +32,7 @@ class Profile:
         values = np.empty(0) if self.has_labels else numbers(Column(present).value)
         self._extent, self._total, self._rows = Extent(values), values.sum(), len(values)
 
-    def __add__(self, other: Profile) -> Profile:
+    def __add__(self, other: ColumnSummary) -> ColumnSummary:
         if not (len(self._distinct) and len(other._distinct)):
             return self if len(self._distinct) else other
         total = copy.copy(self)

@@ -46,7 +46,7 @@ class Ties(NamedTuple):
     example: First[tuple[Any, Array]] | None
 
 
-class Survey:
+class Panel:
     """Cluster sizes and axes, and sums over the layout of every block."""
 
     def __init__(self, blocks: Blocks[Any], axes: tuple[Axis, ...]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._types import Array
 from .parameters import Parameter
-from .working_correlation import Evidence, Layout, Tally, WorkingCorrelation
+from .working_correlation import BlockResiduals, Layout, Tally, WorkingCorrelation
 
 
 class Spacing(NamedTuple):
@@ -41,7 +41,9 @@ class Precision(ABC):
         """Return each cluster's tr(K R), and some entries of K R K, where R is the factor's matrix at alpha."""
 
 
-class Law(ABC):
+class CorrelationFunction(ABC):
+    """Correlation as a function of distance."""
+
     #: Whether a Kronecker factor's inverse has a closed form, which lifts the limit on its levels.
     has_closed_inverse = True
 
@@ -68,12 +70,12 @@ class Law(ABC):
 
 
 class ByDistance(WorkingCorrelation[Layout, Tally]):
-    def __init__(self, law: Law, spacing: Spacing) -> None:
-        super().__init__([law.parameter("alpha", spacing)])
-        self.law, self.spacing = law, spacing
+    def __init__(self, function: CorrelationFunction, spacing: Spacing) -> None:
+        super().__init__([function.parameter("alpha", spacing)])
+        self.function, self.spacing = function, spacing
 
     def entries(self, theta: Array, first: Array, second: Array) -> Array:
-        return self.law.value(theta[0], np.abs(first[0] - second[0]))
+        return self.function.value(theta[0], np.abs(first[0] - second[0]))
 
-    def clears(self, evidence: Evidence[Layout, Tally], theta: Array, floor: float) -> bool:
-        return self.law.least_eigenvalue(theta[0], self.spacing.levels) > floor
+    def clears(self, residuals: BlockResiduals[Layout, Tally], theta: Array, floor: float) -> bool:
+        return self.function.least_eigenvalue(theta[0], self.spacing.levels) > floor

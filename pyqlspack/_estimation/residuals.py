@@ -22,7 +22,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Residuals:
-    """`restore` may give other values to stand in for a block's residuals at the point."""
+    """The Pearson residuals of every block.
+
+    `restore` may give other values to stand in for a block's residuals at the point.
+    """
 
     blocks: Blocks[Block]
     point: Point

@@ -11,10 +11,10 @@ import numpy as np
 from .._correlation.protocols.working_correlation import Root
 from .._types import Array
 from .block import Block
-from .evidence import CorrelationRule, Residuals
 from .information import Information
 from .model import Model
 from .point import Equation, Point
+from .residuals import CorrelationRule, Residuals
 
 _ROUNDING = 8 * np.finfo(float).eps
 
@@ -36,8 +36,11 @@ def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, bl
     )
 
 
-class Position:
-    """With a `rule`, theta is estimated anew here. H is computed unless a recent one is given as `information`."""
+class Iterate:
+    """One iterate of Fisher scoring: its score and step.
+
+    With a `rule`, theta is estimated anew here. H is computed unless a recent one is given as `information`.
+    """
 
     def __init__(
         self, model: Model, point: Point, rule: CorrelationRule | None, information: Information | None

@@ -21,7 +21,7 @@ from .tree import Constant, Name, Node
 _MOST_KEPT, _MOST_READ = 1000, 100_000
 
 
-class Sightings(NamedTuple):
+class DataChecks(NamedTuple):
     """Sets that add over the partitions of a frame."""
 
     #: A column's levels, by the column and the constant that it was compared with.
@@ -39,7 +39,7 @@ class Sightings(NamedTuple):
     doubts: set[str]
 
     @classmethod
-    def none(cls) -> Sightings:
+    def none(cls) -> DataChecks:
         return cls({}, {}, {}, {}, {}, {}, set(), set())
 
     def see_column(self, name: str, column: Column) -> None:
