@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._data.source import RowFunction, Source
 from .._estimation.design.basis import Basis
+from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.stages import Stages
+from .._extensions.extension import Extension
 from .._formula.design import Design
 from .._inference.diagnostics import prentice
 from .._inference.quantities import Delta
@@ -32,8 +35,7 @@ class Analysis:
     source: Source
     basis: Basis
     stages: Stages
-    #: The model for staying, under dropout.
-    staying: Analysis | None = None
+    extension: Extension
     stage: str = "final"
 
     def at(self, stage: str) -> Analysis:
@@ -80,6 +82,7 @@ class Analysis:
     def kind(self, std_err: str | None) -> str:
         kind = self.std_err if std_err is None else canonical("std_err", std_err)
         self.options.refuse_errors(kind)
+        self.extension.refuse_errors(kind)
         return kind
 
     @property
@@ -113,3 +116,18 @@ class Analysis:
         if interval is None or alpha[0] == interval[1]:
             return prentice.count_violations(self.estimate) > 0
         return not interval[0] <= alpha[0] <= interval[1]
+
+    @property
+    def moving_terms(self) -> list[str]:
+        """The coefficients whose last step did most to the linear predictor."""
+        step, names = self.estimate.last_step, self.coefficients.column_names
+        if step is None or not np.isfinite(step).all():
+            return []
+        to_user, p = self.basis.to_user, len(names)
+        start = Information(self.estimate.model.start.information.matrix[:p, :p])
+        # Each user column's length, less what the intercept explains, under the starting weights.
+        columns = np.linalg.solve(to_user.T, np.linalg.inv(start.root).T)
+        if self.design.terms.has_intercept and p > 1:
+            columns = columns - np.outer(columns @ columns[0], columns[0]) / (columns[0] @ columns[0])
+        effects = np.abs(to_user @ step[:p]) * np.linalg.norm(columns, axis=1)
+        return [names[k] for k in np.argsort(-effects) if effects[k] > 0.1 * effects.max()]

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks
-from .._columns.frames import is_dask
-from .._data.dropout import DropoutSource
-from .._data.source import MemorySource, Source
+from .._data.source import Source
 from .._errors import QLSError, count, explaining, listing
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis, orthogonalise
@@ -20,8 +19,8 @@ from .._estimation.model import Model, Specification
 from .._estimation.refitting import estimate_family
 from .._estimation.stages import Stages, fit_stages
 from .._estimation.start import Start, find_start, given_start
+from .._extensions import choose_extension
 from .._families.family import Family
-from .._model_frame.request import read_request
 from .._options.options import Options
 from .._progress import progress
 from .._types import Array
@@ -31,56 +30,26 @@ from .coefficients import Coefficients
 
 def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
     """`namespace` holds the variables that the formula may name."""
-    source = _open(options, namespace)
-    staying = _fit_staying(source, options, namespace) if isinstance(source, DropoutSource) else None
+    extension = choose_extension(options)
+    source = extension.open(namespace, partial(analyse, namespace=namespace))
+    moments, family = (
+        options.moments if options.method == "gee" else None,
+        options.family.for_labels(source.description.labels),
+    )
+    spec = Specification(
+        family, options.correlation, moments, options.tol, options.maxiter, extension.equation, options.debias
+    )
     with (
         explaining(source.description.suspicions),
         progress(options.method, unit="pass", shown=not source.in_memory) as tick,
     ):
-        basis, stages = _estimate(source, options, tick)
-    return Analysis(options, source, basis, stages, staying)
+        basis, stages = _estimate(source, spec, options, tick)
+    return Analysis(options, source, basis, stages, extension)
 
 
-def _fit_staying(source: DropoutSource, options: Options, namespace: Mapping[str, Any]) -> Analysis:
-    """Fit the logistic model for staying, and weight the source by it."""
-    frame, response, at_risk = source.risks()
-    formula = f"{response} ~ {source.dropout.formula}"
-    own = Options.read("gee", formula=formula, data=frame, id=options.id, family="binomial", correlation="independence")
-    own = own.changed(std_err="model", subset=at_risk, scale=1, aliased=options.aliased, tol=options.tol)
-    try:
-        staying = analyse(own, namespace)
-    except QLSError as error:
-        raise QLSError(f"Cannot use the model for staying: {error}") from error.__cause__
-    if (counts := staying.source.description.row_counts).incomplete:
-        raise QLSError(
-            f"The model for staying lacks {listing(counts.gaps)} in {count(counts.incomplete, 'observed row')}. "
-            "Fill those values, or leave them out of dropout=."
-        )
-    columns = staying.by_row(lambda block: block.x.dense(), staying.coefficients.names)
-    source.weigh(columns.to_numpy().T, staying.estimate.point.beta)
-    return staying
-
-
-def _spec(options: Options, source: Source) -> Specification:
-    moments = options.moments if options.method == "gee" else None
-    weighting = source.weighting if isinstance(source, DropoutSource) else None
-    family = options.family.for_labels(source.description.labels)
-    return Specification(family, options.correlation, moments, options.tol, options.maxiter, weighting, options.debias)
-
-
-def _open(options: Options, namespace: Mapping[str, Any]) -> Source:
-    request = read_request(options, namespace)
-    if options.dropout is not None:
-        return DropoutSource(request, options.data, options.dropout, needs_schedule=options.method == "gee")
-    if not is_dask(options.data):
-        return MemorySource(request, options.data)
-    from .._data.partitioned import PartitionedSource
-
-    return PartitionedSource(request, options.data)
-
-
-def _estimate(source: Source, options: Options, tick: Callable[[], object]) -> tuple[Basis, Stages]:
-    spec = _spec(options, source)
+def _estimate(
+    source: Source, spec: Specification, options: Options, tick: Callable[[], object]
+) -> tuple[Basis, Stages]:
     basis, blocks, start = _condition(source, spec.family, drops_aliased=options.aliased == "drop")
     source.release()
     spec = replace(spec, family=estimate_family(spec, blocks))

@@ -7,12 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._correlation.protocols.panel import Need
-from .._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSWarning, count, listing
-from .._estimation.information import Information
+from .._errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    PrenticeWarning,
+    QLSWarning,
+    abridged,
+    count,
+    listing,
+)
 from .._estimation.model import Convergence
 from .._inference.diagnostics import prentice
 from .analysis import Analysis
-from .attrition import doubt_dropout
 
 _FAILURES = {
     Convergence.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
@@ -63,7 +70,7 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(DataWarning(doubt))
     if analysis.violates_prentice and prentice.is_material(estimate, analysis.variances.of_theta):
         notices.append(PrenticeWarning(_describe_prentice(analysis)))
-    return [*notices, *_doubt_staying(analysis), *doubt_dropout(analysis)]
+    return list({str(each): each for each in (*notices, *analysis.extension.doubts(estimate))}.values())
 
 
 def doubt_few_clusters(analysis: Analysis, kind: str) -> Iterator[QLSWarning]:
@@ -80,41 +87,11 @@ def doubt_errors(analysis: Analysis, kind: str) -> list[QLSWarning]:
     return [*doubt_few_clusters(analysis, kind), *analysis.variances.notices.get(kind, ())]
 
 
-def _doubt_staying(analysis: Analysis) -> Iterator[QLSWarning]:
-    if (staying := analysis.staying) is None:
-        return
-    said = {str(notice) for notice in analysis.source.description.notices}
-    yield from (notice for notice in staying.source.description.notices if str(notice) not in said)
-    if staying.estimate.convergence is Convergence.SEPARATED:
-        yield ConvergenceWarning(
-            f"The model for staying has separation through {listing(_moving_terms(staying))}: some rows always stay "
-            "or always leave. Rows that always stay do no harm, but nothing stands in for those that always leave. "
-            "Merge levels or drop those terms from dropout=."
-        )
-    elif not staying.estimate.converged:
-        yield ConvergenceWarning("The model for staying did not converge. See fit.dropout, and simplify it.")
-
-
-def _moving_terms(analysis: Analysis) -> list[str]:
-    """Name the coefficients whose last step did most to the linear predictor."""
-    step, names = analysis.estimate.last_step, analysis.coefficients.column_names
-    if step is None or not np.isfinite(step).all():
-        return []
-    to_user, p = analysis.basis.to_user, len(names)
-    start = Information(analysis.estimate.model.start.information.matrix[:p, :p])
-    # Each user column's length, less what the intercept explains, under the starting weights.
-    columns = np.linalg.solve(to_user.T, np.linalg.inv(start.root).T)
-    if analysis.design.terms.has_intercept and p > 1:
-        columns = columns - np.outer(columns @ columns[0], columns[0]) / (columns[0] @ columns[0])
-    effects = np.abs(to_user @ step[:p]) * np.linalg.norm(columns, axis=1)
-    return [names[k] for k in np.argsort(-effects) if effects[k] > 0.1 * effects.max()]
-
-
 def _describe_nonconvergence(analysis: Analysis) -> str:
     estimate = analysis.estimate
     cause = _FAILURES[estimate.convergence].format(
         iterations=count(estimate.iterations, "iteration"),
-        moving=listing(_moving_terms(analysis)) or "the coefficients",
+        moving=listing(analysis.moving_terms) or "the coefficients",
         link=estimate.point.family.link.name,
         structure=analysis.structure_name,
     )
@@ -135,15 +112,16 @@ def _describe_boundary(analysis: Analysis) -> str:
             "correlation is not positive definite. qls() gives a feasible estimate."
         )
     advice = f"The {structure} structure probably does not suit the data: compare() it with others."
-    first, rejected = analysis.stages.debiased or analysis.stages.stage_one, analysis.estimate.rejected
-    assert first is not None
+    first, rejected = (
+        analysis.stages.debiased or analysis.stages.stage_one or analysis.estimate,
+        analysis.estimate.rejected,
+    )
     is_shrunk = bool((np.abs(point.theta) < np.abs(first.point.theta)).all())
-    source = "stage one's estimate" + ", shrunk towards independence" * is_shrunk
+    source = "stage one's estimate, shrunk towards independence" if is_shrunk else "stage one's estimate"
     if rejected is None:
         fate = source if is_shrunk else "held there"
         return f"The estimate reached the boundary of the {region}, and {subject} is {fate}. {advice}"
-    values = [f"{value:.4g}" for value in point.correlation.report(rejected)]
-    root = ", ".join(values[:6]) + ", ..." * (len(values) > 6)
+    root = abridged([f"{value:.4g}" for value in point.correlation.report(rejected)], 6)
     return f"Stage two's root ({root}) is outside the {region}, so {subject} is {source}. {advice}"
 
 

@@ -100,7 +100,7 @@ class _Predictions(_Predictor):
     ) -> None:
         self.link, self.with_errors, self.critical = link, with_errors, critical
         self.beta, self.coefficients = analysis.estimate.point.beta, analysis.coefficients
-        self.names = ["fit"] + ["lwr", "upr"] * (critical is not None) + ["se.fit"] * with_errors
+        self.names = ["fit", *(["lwr", "upr"] if critical else []), *(["se.fit"] if with_errors else [])]
         self.variance = analysis.variances.of_beta(analysis.std_err) if len(self.names) > 1 else None
 
     def of_columns(self, x: Columns, offset: Array) -> Array:
@@ -110,7 +110,7 @@ class _Predictions(_Predictor):
             rows = self.coefficients.padded(x.dense().T) - self.coefficients.origin
             errors = wald.standard_errors(rows, self.variance)
             found += [] if self.critical is None else list(self.link.limits(eta, self.critical(rows) * errors))
-            found += [np.abs(self.link.slope(eta, found[0])) * errors] * self.with_errors
+            found += [np.abs(self.link.slope(eta, found[0])) * errors] if self.with_errors else []
         return np.array(found)
 
 

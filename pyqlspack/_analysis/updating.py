@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,4 +26,4 @@ def update(
         nodes = (node for side in split_formula(formula) if side is not None for node in side.walk())
         fresh = {stem for node in nodes if isinstance(node, Name) for stem in stems(node.name) if stem in namespace}
         captured = {name: value for name, value in captured.items() if name not in fresh}
-    return analysis.options.changed(**changes), ChainMap(captured, namespace)  # type: ignore[arg-type]
+    return analysis.options.changed(**changes), {**namespace, **captured}

@@ -78,7 +78,7 @@ class Fit(Results):
     @cached_property
     def dropout(self) -> Fit | None:
         """The logistic model for staying until the next visit, or None for a fit without `dropout`."""
-        return None if self._analysis.staying is None else Fit(self._analysis.staying)
+        return None if self._analysis.options.dropout is None else Fit(self._analysis.extension.submodel)
 
     def summary(self, std_err: str | None = None) -> Summary:
         """Return the summary, under another kind of standard error if one is given, without refitting."""

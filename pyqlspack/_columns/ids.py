@@ -49,9 +49,8 @@ class Ids(NamedTuple):
         return keys if self.labels is None else self.labels[keys]
 
     def in_rows(self, rows: Any) -> Array:
-        """Return the distinct labels of the rows."""
-        assert self.labels is not None
-        return self.labels[np.bincount(self.keys[rows], minlength=len(self.labels)) > 0]
+        """Return the distinct labels of the rows, for ids that have labels."""
+        return self.labels_of(np.flatnonzero(np.bincount(self.keys[rows])))
 
     def hashes(self) -> Array:
         """Return numbers that are equal for equal ids, whatever their dtype in each piece of a frame."""

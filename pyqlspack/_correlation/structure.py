@@ -60,7 +60,7 @@ class Structure:
     #: Whether `gee` can estimate it.
     _has_moments = False
     #: Whether a cluster is one series of visits, which may end early.
-    _takes_dropout = True
+    _is_one_series = True
 
     def __init_subclass__(cls) -> None:
         own = vars(cls)

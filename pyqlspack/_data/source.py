@@ -77,7 +77,7 @@ class MemorySource(Source):
         for name, vector in request.vectors.items():
             frame = frame.attach(name, name.removesuffix("="), vector)
         self.request, self.state, self.index = request, {}, frame.index
-        self._rows: ModelFrame | None = self._choose_rows(frame)
+        self._rows = self._choose_rows(frame)
         description, self._chosen = describe(self._rows), self._rows.chosen
         self.names, self._used = [name for name in frame.vectors if name not in request.vectors], self._rows.used()
         doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
@@ -89,11 +89,10 @@ class MemorySource(Source):
         return ModelFrame(self.request, frame, self.state, is_part=False)
 
     def blocks(self, basis: Basis) -> LocalBlocks[Block]:
-        assert self._rows is not None
         return LocalBlocks(clustered(self._rows, self.description, basis).split())
 
     def release(self) -> None:
-        self._rows = None
+        del self._rows
 
     def by_row(
         self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str], is_padded: bool

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._clusters import Clusters, joined, taken
+from .._clusters import Clusters, joined, scaled, taken
 from .._correlation.protocols.working_correlation import Correlation
 from .._types import Array
 from .design.columns import Columns
@@ -18,21 +18,23 @@ _ENTRIES = 2**18
 _FEWEST_ROWS, _MOST_ROWS = 2**11, 2**15
 
 
-class Staying(NamedTuple):
-    """The model for staying in one block: its columns and each row's weight, and each cluster's logistic score."""
+class Attachment(Protocol):
+    """What an estimating equation keeps of a block's rows and clusters. `weights` multiply the rows' own in sums."""
 
-    x: Array
-    weights: Array
-    scores: Array
+    @property
+    def weights(self) -> Array | None: ...
+
+    def take(self, rows: slice | Array, clusters: slice | Array) -> Attachment: ...
+
+    def joined(self, others: Sequence[Any]) -> Attachment: ...
+
+    def changed(self, change: Callable[[Block], Block]) -> Attachment:
+        """Make the same change in any blocks that it holds."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """The data of some whole clusters.
-
-    `places` are the rows' places in the user's frame; `layout` is the structure's. GEE's equation under dropout runs
-    over every scheduled visit. `schedule` then holds the same clusters with them all.
-    """
+    """The data of some whole clusters. `places` are the rows' in the user's frame; `layout` is the structure's."""
 
     clusters: Clusters
     x: Columns
@@ -40,8 +42,8 @@ class Block:
     root_weights: Array | None
     offset: Array | None
     places: Array
-    staying: Staying | None = None
-    schedule: Block | None = None
+    #: An `Attachment` of the estimating equation's own type, if it needs one.
+    attachment: Any = None
     #: How many residuals each row has.
     series: int = 1
     layout: object = None
@@ -58,15 +60,15 @@ class Block:
 
     @property
     def total_weights(self) -> Array:
-        """Those times the weights for dropout."""
-        return self.weights if self.staying is None else self.weights * self.staying.weights
+        """Those times any that the estimating equation adds."""
+        return scaled(self.weights, self.attachment.weights) if self.attachment else self.weights
 
     @property
     def offsets(self) -> Array:
         return np.zeros(len(self.y)) if self.offset is None else self.offset
 
     def take(self, chosen: slice | Array) -> Block:
-        rows, own = self.clusters.rows_of(chosen), self.staying
+        rows = self.clusters.rows_of(chosen)
         return Block(
             self.clusters.take(chosen),
             self.x.take(rows),
@@ -74,17 +76,18 @@ class Block:
             taken(self.root_weights, rows),
             taken(self.offset, rows),
             self.places[rows],
-            own and Staying(own.x[:, rows], own.weights[rows], own.scores[:, chosen]),
-            self.schedule and self.schedule.take(chosen),
+            self.attachment and self.attachment.take(rows, chosen),
             self.series,
         )
 
     def prepared(self, correlation: Correlation) -> Block:
-        schedule = self.schedule and self.schedule.prepared(correlation)
-        return replace(self, layout=correlation.prepare(self.clusters), schedule=schedule)
+        return self._changed(lambda block: replace(block, layout=correlation.prepare(block.clusters)))
 
     def with_columns(self, change: Callable[[Columns], Columns]) -> Block:
-        return replace(self, x=change(self.x), schedule=self.schedule and self.schedule.with_columns(change))
+        return self._changed(lambda block: replace(block, x=change(block.x)))
+
+    def _changed(self, change: Callable[[Block], Block]) -> Block:
+        return replace(change(self), attachment=self.attachment and self.attachment.changed(change))
 
     def split(self) -> list[Block]:
         entries = len(self.x) * self.series + self.series**2 if self.series > 1 else self.x.entries_per_row
@@ -96,12 +99,11 @@ def rows_per_block(entries_per_row: int) -> int:
 
 
 def join(blocks: Sequence[Block]) -> Block:
-    stayings, schedules = [each.staying for each in blocks], [each.schedule for each in blocks if each.schedule]
+    first = blocks[0].attachment
     return Block(
         Clusters.join([block.clusters for block in blocks]),
         blocks[0].x.joined([block.x for block in blocks[1:]]),
         **{name: joined(blocks, name) for name in ("y", "root_weights", "offset", "places")},
-        staying=stayings[0] and Staying(*(joined(stayings, name) for name in Staying._fields)),
-        schedule=join(schedules) if schedules else None,
+        attachment=first and first.joined([block.attachment for block in blocks[1:]]),
         series=blocks[0].series,
     )

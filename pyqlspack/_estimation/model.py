@@ -15,7 +15,7 @@ from .._correlation.structure import Structure
 from .._families.family import Family
 from .._types import Array
 from .block import Block
-from .dropout import Weighting
+from .estimating_equation import EstimatingEquation
 from .information import Information
 from .point import Equation, Point
 from .residuals import Residuals
@@ -31,13 +31,13 @@ class Specification:
     moments: str | None
     tol: float
     maxiter: int
-    weighting: Weighting | None = None
+    equation: EstimatingEquation = EstimatingEquation()
     debias: bool = False
 
     @property
     def is_linear(self) -> bool:
-        """Whether one scoring step solves for beta. Under GEE's weights for dropout, H is not the equation's slope."""
-        return self.family.is_linear and (self.weighting is None or self.moments is None)
+        """Whether one scoring step solves for beta."""
+        return self.family.is_linear and self.equation.is_linear
 
 
 class Model:
@@ -126,7 +126,7 @@ class Estimate:
 def sum_totals(blocks: Blocks[Block], point: Point, reference: Information | None) -> Totals:
     """Return H, the sums of U_i and of U_i U_i', and the sum of z^2.
 
-    Under dropout, U_i is replaced in the third by its residual from a regression on the cluster's logistic score.
+    In the third, U_i is replaced by its residual from a regression on any nuisance scores.
     """
     matrix, score, products, pearson = blocks.sum(partial(_totals, point))
     p = len(score)
@@ -138,6 +138,6 @@ def sum_totals(blocks: Blocks[Block], point: Point, reference: Information | Non
 
 def _totals(point: Point, block: Block) -> tuple[Array, Array, Array, float]:
     equation = Equation(point, block)
-    scores = equation.scores()
-    both = scores if block.staying is None else np.vstack([scores, block.staying.scores])
+    scores, nuisance = equation.scores(), point.equation.nuisance_scores(block)
+    both = scores if nuisance is None else np.vstack([scores, nuisance])
     return equation.information(), scores.sum(axis=1), both @ both.T, equation.pearson

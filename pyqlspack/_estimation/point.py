@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .design.derivatives import Derivatives
+from .estimating_equation import EstimatingEquation, Summands
 
 
 def inner(left: Array, right: Array) -> float:
@@ -31,9 +32,10 @@ class Point:
     correlation: Correlation
     beta: Array
     theta: Array
+    equation: EstimatingEquation = EstimatingEquation()
 
     def at(self, beta: Array, theta: Array | None = None) -> Point:
-        return Point(self.family, self.correlation, beta, self.theta if theta is None else theta)
+        return replace(self, beta=beta, theta=self.theta if theta is None else theta)
 
     def towards(self, other: Point, share: float) -> Point:
         if share == 1:
@@ -78,19 +80,17 @@ class Point:
 class Equation:
     """One block's part in the estimating equation D' R^-1 z = 0.
 
-    `z` holds the residuals of the block's own rows. The equation runs over those of `block`, which under GEE's weights
-    for dropout is the whole schedule, with the residuals `weighted`.
+    `z` holds the residuals of the block's own rows. The equation runs over those of `block`, with the residuals
+    `weighted`; they are the same unless the estimating equation says otherwise.
     """
 
     def __init__(self, point: Point, block: Block) -> None:
-        self.point, self.block = point, block.schedule or block
-        self._own, self._eta = block, point.predictor(block)
-        self.z, self.derivatives = point.residuals(block, self._eta)
-        self.weighted, self.pearson = self.z, inner(scaled(self.z, block.clusters.weights), self.z)
-        if block.schedule is not None and block.staying is not None:
-            self.derivatives, self.weighted = point.residuals(block.schedule)[1], np.zeros(len(block.schedule.y))
-            seen = block.clusters.spread(block.schedule.clusters.starts) + block.clusters.positions
-            self.weighted[seen] = self.z * block.staying.weights
+        self.point, self._own, self._eta = point, block, point.predictor(block)
+        self.z, derivatives = point.residuals(block, self._eta)
+        self.pearson = inner(scaled(self.z, block.clusters.weights), self.z)
+        self.block, self.weighted, self.derivatives = point.equation.summands(
+            Summands(block, self.z, derivatives), point.residuals
+        )
 
     @cached_property
     def solved(self) -> Array:
@@ -103,7 +103,7 @@ class Equation:
         return self.derivatives.total(self.solved)
 
     def scores(self) -> Array:
-        """Return U_i as (coefficients, clusters)."""
+        """Return each cluster's score U_i, R's estfun, as (coefficients, clusters)."""
         return self.derivatives.by_cluster(self.block.clusters, self.solved)
 
     def information(self) -> Array:

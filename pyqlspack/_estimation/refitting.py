@@ -10,8 +10,9 @@ from .._correlation.protocols.panel import Panel
 from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._families.family import Family, Fitted
-from .._families.standard import binomial
+from .._types import Array
 from .block import Block
+from .estimating_equation import EstimatingEquation
 from .model import Estimate, Model, Specification
 from .scoring import fit_independence
 from .stages import Stages, fit_stages
@@ -42,12 +43,13 @@ def refit(model: Model, blocks: Blocks[Block]) -> Stages:
     return fit_stages(Model(model.spec, blocks, model.panel.axes, _start_anew(blocks, model.spec.family)))
 
 
-def reweigh(spec: Specification, block: Block) -> Block:
-    """Fit the model for staying anew to a block's clusters, if there is one."""
-    if spec.weighting is None or block.staying is None:
-        return block
-    found = fit_glm(spec, binomial(), LocalBlocks([spec.weighting.at_risk(block)]))
-    return spec.weighting.weigh(block, block.staying.x, found.point.beta)
+def refit_draw(model: Model, draw: Block) -> Stages:
+    """Fit everything anew to a bootstrap draw of the clusters."""
+
+    def coefficients(family: Family, block: Block) -> Array:
+        return fit_glm(replace(model.spec, equation=EstimatingEquation()), family, LocalBlocks([block])).point.beta
+
+    return refit(model, LocalBlocks(model.spec.equation.resampled(draw, coefficients).split()))
 
 
 def _start_anew(blocks: Blocks[Block], family: Family) -> Start:

@@ -36,7 +36,7 @@ def score(
 
 
 def fit_independence(model: Model, tick: Callable[[], object] = lambda: None) -> Estimate:
-    start = Point(model.spec.family, Uncorrelated(), model.start.beta, np.empty(0))
+    start = Point(model.spec.family, Uncorrelated(), model.start.beta, np.empty(0), model.spec.equation)
     return _IndependenceScoring(model, None, tick).solve(start)
 
 

@@ -35,7 +35,8 @@ class _NegativeBinomial(MeanFamily):
         self.theta, self._is_estimate = theta, is_estimate
 
     def __repr__(self) -> str:
-        return f'negative_binomial({f"{self.theta:g}, " * math.isfinite(self.theta)}link="{self.link.name}")'
+        theta = f"{self.theta:g}, " if math.isfinite(self.theta) else ""
+        return f'negative_binomial({theta}link="{self.link.name}")'
 
     def remarks(self, response: str, labels: Sequence[str]) -> list[str]:
         source = "maximum likelihood under independence, then held" if self._is_estimate else "given"

@@ -61,7 +61,7 @@ class Design:
         for variable, contrasts in dict.fromkeys(part for parts in self.parts for part in parts):
             with error_context(terms.variables[variable]):
                 self.codings[variable, contrasts] = code_variable(kinds[variable], levels[variable], contrasts)
-        self.names = ["(Intercept)"] * terms.has_intercept
+        self.names = ["(Intercept)"] if terms.has_intercept else []
         #: The columns of each term.
         self.spans: list[range] = []
         for parts in self.parts:

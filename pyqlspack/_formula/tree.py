@@ -159,4 +159,4 @@ class Subscript(Node):
         return (self.owner, self.index)
 
     def __str__(self) -> str:
-        return f"{self.owner}[{', ' * self.is_column}{self.index}]"
+        return f"{self.owner}[{', ' if self.is_column else ''}{self.index}]"

@@ -105,8 +105,8 @@ class Refits:
         stages = refit(model, model.blocks.map(lambda block: block.with_columns(change)))
         fit = Variances(stages, analysis.stage, analysis.variances.settings)
         self.count += 1
-        self.failed += [name] * (not fit.estimate.converged)
-        self.strained += [name] * bool(fit.estimate.at_boundary)
+        self.failed += [] if fit.estimate.converged else [name]
+        self.strained += [name] if fit.estimate.at_boundary else []
         return fit
 
     def doubts(self) -> Iterator[QLSWarning]:

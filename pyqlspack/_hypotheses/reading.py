@@ -69,7 +69,7 @@ def _write_combinations(given: Any, rows: Array, values: Array, names: Sequence[
 
     def write(row: Array, value: float) -> str:
         parts = [f"{weight:g} * {name}".removeprefix("1 * ") for weight, name in zip(row, names) if weight]
-        return " + ".join(parts + [f"{-value:g}"] * bool(value)).replace("+ -1 * ", "- ").replace("+ -", "- ")
+        return " + ".join([*parts, f"{-value:g}"] if value else parts).replace("+ -1 * ", "- ").replace("+ -", "- ")
 
     return [write(row, value) for row, value in zip(rows, values)]
 

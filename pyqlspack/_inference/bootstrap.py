@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import LocalBlocks
 from .._errors import QLSError
 from .._estimation.block import join
 from .._estimation.model import Estimate
-from .._estimation.refitting import refit, reweigh
+from .._estimation.refitting import refit_draw
 from .._estimation.stages import Stages
 from .._progress import progress
 from .._types import Array
@@ -39,7 +38,7 @@ def bootstrap(
         for _ in range(draws):
             chosen = np.sort(by_label[generator.integers(len(by_label), size=len(by_label))])
             try:
-                stages: Stages | None = refit(model, LocalBlocks(reweigh(model.spec, whole.take(chosen)).split()))
+                stages: Stages | None = refit_draw(model, whole.take(chosen))
             except QLSError:
                 stages = None
             found = None if stages is None else getattr(stages, stage)

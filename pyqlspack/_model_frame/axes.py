@@ -20,8 +20,13 @@ from .._types import Array
 from .request import Ordering, title
 
 
-def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array] | None:
-    """Return the axis and each row's coordinate, or None for labels that the structure has no use for."""
+def is_read(ordering: Ordering, value: Value) -> bool:
+    """Labels in no order are of no use to a structure that needs none."""
+    return ordering.need is not Need.NOTHING or not isinstance(value, Factor) or value.ranked
+
+
+def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array]:
+    """Return the axis and each row's coordinate."""
     name, need = title(ordering.node), ordering.need
     if need is Need.DISTANCE or (
         need is Need.ORDER and isinstance(value, Factor) and (value.guess or not value.ranked)
@@ -31,8 +36,6 @@ def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tu
         value = as_factor(value)
     if not isinstance(value, Factor):
         return _read_numbers(ordering, value, rows, memory)
-    if need is Need.NOTHING and not value.ranked:
-        return None
     if (need is Need.ORDER and not value.ranked) or need is Need.DISTANCE:
         example = memory.total("example", lambda: First(value.levels[:3]) if value.levels else None)
         raise QLSError(_describe_labels(name, need, example.value if example else ()))
@@ -48,9 +51,7 @@ def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tu
 
 def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[list[Any], Array]:
     """Return the schedule, which is the distinct values in the rows used, and each row's rank in it."""
-    found = read_axis(Ordering(node, Need.ORDER, is_matched=True), value, rows, memory)
-    assert found is not None
-    axis, times = found
+    axis, times = read_axis(Ordering(node, Need.ORDER, is_matched=True), value, rows, memory)
     distinct = memory.total("schedule", lambda: Distinct(times[rows], MOST_VISITS))
     if distinct.overflows:
         raise QLSError(

@@ -18,7 +18,7 @@ from .._formula.coding import Kind
 from .._formula.evaluator import Evaluator
 from .._formula.memory import together
 from .._types import Array
-from .axes import read_axis, read_visits
+from .axes import is_read, read_axis, read_visits
 from .request import Request
 from .response import Response, count_trials, read_response
 from .screening import RowCounts, read_subset, screen
@@ -79,10 +79,11 @@ class ModelFrame:
                 *(
                     partial(read_axis, axis, values[axis.node], self.rows, memory(f"axis {axis.node}"))
                     for axis in self.request.axes
+                    if is_read(axis, values[axis.node])
                 ),
             ]
         )
-        return total, kinds, [each for each in ordering if each is not None]
+        return total, kinds, ordering
 
     def _find_kinds(self) -> dict[int, Kind]:
         return {k: Kind.of(self.variables.right[k], self.rows) for k in self.request.used_variables}

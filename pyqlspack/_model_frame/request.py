@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -41,7 +41,7 @@ class Request:
     ids: tuple[Node, ...]
     time: Node | None
     axes: tuple[Ordering, ...]
-    #: The visits in which lags are counted, or from which clusters drop out.
+    #: The visits in which lags are counted, or that make the schedule.
     waves: Node | None
     extras: Mapping[str, Node]
     vectors: Mapping[str, Any]
@@ -146,7 +146,13 @@ def column_names(data: Any) -> tuple[list[str], list[str]]:
     return frame.names, list(frame.vectors)
 
 
-def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
+def read_request(
+    options: Options, namespace: Mapping[str, Any], also: Sequence[Node] = (), has_schedule: bool = False
+) -> Request:
+    """`also` holds further expressions that may name the caller's variables.
+
+    If the fit `has_schedule`, waves or time gives it, whatever the structure reads.
+    """
     columns, available = column_names(options.data)
     terms, parts, structure = read_terms(options.formula, columns), _Parts(available), options.correlation
     if options.family.takes_ranks and not terms.has_intercept:
@@ -154,9 +160,7 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
     given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
     time = None if options.time is None else parts.read("time", options.time)
     waves = None if options.waves is None else parts.read("waves", options.waves)
-    has_dropout = options.dropout is not None
-    # Under dropout, waves gives the schedule whatever the structure reads.
-    axes = _choose_axes(structure, time, None if has_dropout and time and not structure._matches_times else waves)
+    axes = _choose_axes(structure, time, None if has_schedule and time and not structure._matches_times else waves)
     request = Request(
         terms,
         Environment((), {}, ()),
@@ -164,19 +168,20 @@ def read_request(options: Options, namespace: Mapping[str, Any]) -> Request:
         ids=parts.read_ids(options.id),
         time=time,
         axes=tuple(Ordering(node, need, structure._matches_times) for node, need in axes.items()),
-        waves=(waves or time) if has_dropout else waves if structure._counts_places else None,
+        waves=(waves or time) if has_schedule else waves if structure._counts_places else None,
         extras={name: parts.read(name, value) for name, value in given.items() if value is not None},
         vectors=parts.vectors,
         omits_missing=options.na_action != "fail",
         structure=structure,
     )
-    staying = [] if options.dropout is None else [parse(options.dropout.formula)]
-    return replace(request, environment=Environment(request.nodes + staying, namespace, available))
+    return replace(request, environment=Environment([*request.nodes, *also], namespace, available))
 
 
 def title(node: Node) -> str:
     """Name a column as the user did, and a vector by its argument."""
-    return node.name.removesuffix("=" * isinstance(node, Attached)) if isinstance(node, Name) else str(node)
+    if isinstance(node, Attached):
+        return node.name.removesuffix("=")
+    return node.name if isinstance(node, Name) else str(node)
 
 
 def plain_name(node: Node) -> str:

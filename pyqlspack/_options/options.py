@@ -40,7 +40,9 @@ def _data(given: object) -> Any:
 
 def _number(name: str, kind: type, floor: float, given: Any) -> Any:
     if isinstance(given, bool) or not isinstance(given, kind) or not floor < given < np.inf:  # type: ignore[operator]
-        raise QLSError(f"{name} must be a {'whole ' * (kind is Integral)}number above {floor}, not {given!r}.")
+        raise QLSError(
+            f"{name} must be {'a whole number' if kind is Integral else 'a number'} above {floor}, not {given!r}."
+        )
     return given
 
 
@@ -116,8 +118,6 @@ class Options:
             object.__setattr__(self, "time", None)
             object.__setattr__(self, "written", {name: text for name, text in self.written.items() if name != "time"})
         self.refuse_errors(self.std_err)
-        if self.dropout is not None:
-            self._check_dropout()
         if not self.family.has_mean:
             self._check_without_mean()
 
@@ -129,23 +129,6 @@ class Options:
         """Refuse a kind of standard error that the other arguments rule out."""
         if kind in ("fij", "boot") and is_dask(self.data):
             raise QLSError(f'std_err="{kind}" refits the model many times, and is not offered on Dask. Use "jack".')
-        if kind in ("model", "fij") and self.dropout is not None:
-            raise QLSError(
-                f'std_err="{kind}" is not offered with dropout=. Use "san.se", which allows for the weights.'
-            )
-
-    def _check_dropout(self) -> None:
-        if is_dask(self.data):
-            raise QLSError("dropout= is not offered on Dask. Compute the frame first, or impute and pool().")
-        if not self.correlation._takes_dropout:
-            raise QLSError(
-                f"dropout= is not offered with the {self.correlation.name} structure, whose rows are not one series of "
-                'visits. Use "ar1" or "exchangeable", or impute and pool().'
-            )
-        if self.time is None and self.waves is None:
-            raise QLSError('dropout= needs the schedule of visits: give time="..." or waves="...".')
-        if self.scale == "min":
-            raise QLSError('scale="min" is not offered with dropout=. Use "pearson".')
 
     def _check_without_mean(self) -> None:
         name = self.family.name
@@ -153,8 +136,6 @@ class Options:
             raise QLSError(
                 f"gee() takes the {name} family only under independence. Use qls(), which takes every structure."
             )
-        if self.dropout is not None:
-            raise QLSError(f"dropout= is not offered with the {name} family. Impute and pool().")
         if self.scale not in ("pearson", 1):
             raise QLSError(f"The {name} family's scale is fixed at 1. Leave out scale=.")
 

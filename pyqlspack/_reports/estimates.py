@@ -65,7 +65,7 @@ def _scale_title(labelled: LabelledEstimates) -> str | None:
 
 def row_names(labels: pd.DataFrame) -> list[str]:
     parts = [
-        [f"{name} = " * (labels[name].dtype.kind in "iufb") + format_label(each) for each in labels[name]]
+        [(f"{name} = " if labels[name].dtype.kind in "iufb" else "") + format_label(each) for each in labels[name]]
         for name in labels
     ]
     return [", ".join(each) for each in zip(*parts)] or ["overall"] * len(labels)

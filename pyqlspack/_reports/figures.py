@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._analysis.attrition import weights_by_visit
 from .._analysis.correlations import working_matrix
 from .._analysis.tables import influence_table, tidy_table
 from .._display import plots
 from .._errors import DataWarning, QLSError, listing, warn
 from .._estimation.block import Block
+from .._extensions.dropout import DropoutWeights
 from .._inference.diagnostics.correlogram import by_level, correlogram
 from .._model_frame.request import title
 from .._spellings import canonical
@@ -95,7 +95,10 @@ def _influence(analysis: Analysis, ax: Axes | None) -> Axes:
 
 
 def _weights(analysis: Analysis, ax: Axes | None) -> Axes:
-    return plots.draw_weights(ax, *weights_by_visit(analysis), title(analysis.source.request.times[-1]))
+    if not isinstance(dropout := analysis.extension, DropoutWeights):
+        raise QLSError("This fit has no weights for dropout. Give dropout=, as in fit.update(dropout=...).")
+    visits, weights = dropout.weights_by_visit(analysis.estimate)
+    return plots.draw_weights(ax, dropout.schedule, visits, weights, title(analysis.source.request.times[-1]))
 
 
 def _forest(analysis: Analysis, ax: Axes | None, exponentiate: bool) -> Axes:

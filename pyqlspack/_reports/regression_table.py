@@ -93,7 +93,7 @@ def _facts(fit: Sequence[Analysis], exponentiate: bool, std_err: str | None) -> 
         "Standard errors": analysis.kind(std_err),
         "Observations": format_counts((each.n_rows for each in panels), ","),
         "Clusters": format_counts((each.n_clusters for each in panels), ","),
-        "Missing data": "weighted" if analysis.staying else "",
+        **analysis.extension.facts(),
     }
     if len(fit) > 1:
         facts["Missing data"] = f"{len(fit)} imputations"

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._analysis.attrition import dropout_lines
 from .._correlation.protocols.panel import Need
 from .._display.digits import format_correlations, format_degrees, format_estimates, format_p, format_statistic, stars
 from .._display.rendering import Section, Table
@@ -46,7 +45,7 @@ def write_report(
         list(_scale_lines(analysis, scale)),
         list(_correlation_lines(analysis, correlation)),
         list(_data_lines(analysis, kind)),
-        list(dropout_lines(analysis, kind)),
+        list(analysis.extension.remarks(analysis.estimate, kind)),
         [f"Warning: {notice}" for notice in notices],
     ]
     return [section for section in sections if section]
@@ -128,7 +127,7 @@ def _correlation_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str 
     if len(table):
         columns = [format_correlations(table[name], table["Estimate"]) for name in table]
         is_debiased = analysis.stages.debiased is not None and analysis.stage == "final"
-        yield f"Estimated Correlation Parameters{' (debiased)' * is_debiased}:"
+        yield f"Estimated Correlation Parameters{' (debiased)' if is_debiased else ''}:"
         yield Table(["", *table.columns], [list(row) for row in zip(table.index, *columns)])
         if remark := estimate.point.correlation.remark(estimate.point.theta):
             yield f"Here {remark}."
@@ -169,7 +168,7 @@ def _layout_lines(analysis: Analysis) -> Iterator[str]:
     if options.debias and not len(analysis.estimate.model.correlation.parameters):
         yield f"debias has no bearing on the {options.correlation.name} structure, which has no alpha."
     if options.waves is not None:
-        if options.correlation._need is Need.NOTHING and options.dropout is None:
+        if options.correlation._need is Need.NOTHING and analysis.source.request.waves is None:
             yield f"waves has no bearing on the {options.correlation.name} structure."
     elif options.correlation._counts_places and (skipping := panel.count_missing_visits()):
         yield (

@@ -37,7 +37,7 @@ class Familial(Structure):
     """
 
     name = "fam"
-    _takes_dropout = False
+    _is_one_series = False
     start = dict.fromkeys(_ONE_PARENT, 0.0)
 
     def matrix(self, alpha: Array, time: Array) -> Array:
@@ -54,7 +54,7 @@ class ExtendedFamilial(Structure):
     """
 
     name = "ex.fam"
-    _takes_dropout = False
+    _is_one_series = False
     start = dict.fromkeys(_TWO_PARENTS, 0.0)
 
     def matrix(self, alpha: Array, time: Array) -> Array:

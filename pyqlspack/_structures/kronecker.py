@@ -49,7 +49,7 @@ class Kronecker(Structure):
     """
 
     name = "kronecker"
-    _matches_times, _takes_dropout = True, False
+    _matches_times, _is_one_series = True, False
 
     @public
     def __init__(self, /, **factors: str | Structure) -> None:

@@ -124,7 +124,7 @@ class Nested(Structure):
 
     name = "nested"
     _need = Need.NOTHING
-    _has_moments, _takes_dropout = True, False
+    _has_moments, _is_one_series = True, False
 
     @public
     def __init__(self, *columns: str) -> None:

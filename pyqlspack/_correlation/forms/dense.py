@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -88,14 +89,13 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         return [(b, b.scatter(v) if len(b.counts) * b.size <= 4 * len(v) else v) for b, v in folded]
 
     def objective(self, theta: Array, condensed: list[tuple[Batch, Array]]) -> tuple[float, Array | None, Array | None]:
-        total = None
+        total: Any = None
         for batch, held in condensed:
             matrices = self.matrices(theta, batch.places)
             if not self._is_proper(matrices):
                 return np.inf, None, None
             scatter = held if held.ndim == 3 else batch.scatter(held)
             total = add(total, self._quadratic(theta, batch.places, invert(matrices), scatter))
-        assert total is not None
         return total
 
     def value(self, theta: Array, condensed: list[tuple[Batch, Array]]) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from ..._blocks import Blocks
 from ..._clusters import Clusters
 from ..._errors import QLSError, count
-from ..._sums import Distinct, First, merge_near
+from ..._sums import Distinct, merge_near
 from ..._types import Array
 
 T = TypeVar("T")
@@ -40,10 +40,10 @@ class Axis:
 
 
 class Ties(NamedTuple):
-    """Rows with the coordinates of the row before them, and the first such cluster and place."""
+    """Rows with the coordinates of the row before them, and each block's first such cluster and place."""
 
     rows: int
-    example: First[tuple[Any, Array]] | None
+    examples: list[tuple[Any, Array]]
 
 
 class Panel:
@@ -56,7 +56,7 @@ class Panel:
         )
         #: Whether `waves` leaves a gap inside some cluster.
         self.skips_visits = skips > 0
-        #: Whether the rows are weighted for dropout.
+        #: Whether R^-1 has the rows' weights inside it.
         self.is_weighted = weighted > 0
         self.sizes: dict[int, int] = dict(sorted(sizes.items()))
         self.largest = max(self.sizes)
@@ -88,8 +88,7 @@ class Panel:
         return self.sum(count_skipping) if len(schedule) <= 1.5 * self.largest else 0
 
     def describe_ties(self) -> str:
-        assert self.ties.example is not None
-        cluster, place = self.ties.example.value
+        cluster, place = self.ties.examples[0]
         where = ", ".join(f"{axis.name} = {axis.label(value)}" for axis, value in zip(self.axes, place))
         return f"Cluster {cluster} has more than one row at {where} ({count(self.ties.rows, 'repeat')} in all)."
 
@@ -138,8 +137,8 @@ def _count_skips(clusters: Clusters) -> int:
 def _find_ties(clusters: Clusters) -> Ties:
     places = clusters.coordinates
     if not len(places):
-        return Ties(0, None)
+        return Ties(0, [])
     tied = np.flatnonzero((places[:, 1:] == places[:, :-1]).all(axis=0) & clusters.linked)
     if not len(tied):
-        return Ties(0, None)
-    return Ties(len(tied), First((clusters.ids[clusters.owners(tied[0])], places[:, tied[0]])))
+        return Ties(0, [])
+    return Ties(len(tied), [(clusters.ids[clusters.owners(tied[0])], places[:, tied[0]])])

@@ -33,8 +33,9 @@ def proportional_odds_tests(estimate: Estimate, mixture: Array, groups: Sequence
 def _extended_totals(point: Point, mixture: Array, block: Block) -> tuple[Array, Array, Array]:
     equation = Equation(point, block)
     own = equation.derivatives
-    assert own.by_cuts is not None
-    added = own.x.predict(mixture)[:, None, None] * own.by_cuts
-    equation.derivatives = own._replace(by_cuts=np.concatenate([own.by_cuts, *added]))
+    by_cuts = np.asarray(own.by_cuts)
+    equation.derivatives = own._replace(
+        by_cuts=np.concatenate([by_cuts, *own.x.predict(mixture)[:, None, None] * by_cuts])
+    )
     scores = equation.scores()
     return equation.information(), scores.sum(axis=1), scores @ scores.T

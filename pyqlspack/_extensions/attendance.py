@@ -13,10 +13,11 @@ from .._blocks import LocalBlocks
 from .._clusters import Clusters
 from .._columns.frames import Frame
 from .._columns.values import missing
+from .._data.blocking import block_of, clustered
+from .._data.source import MemorySource
 from .._errors import QLSError, count
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis
-from .._estimation.dropout import Weighting
 from .._model_frame.axes import read_visits
 from .._model_frame.cluster_ids import number_clusters
 from .._model_frame.description import Description
@@ -25,8 +26,7 @@ from .._model_frame.request import Request
 from .._model_frame.screening import RowCounts
 from .._options.dropout import Dropout
 from .._types import Array
-from .blocking import block_of, clustered
-from .source import MemorySource
+from .dropout_equation import WeightedEquation
 
 
 class _Attendance(ModelFrame):
@@ -39,8 +39,7 @@ class _Attendance(ModelFrame):
     def _screen(self) -> tuple[Any, RowCounts]:
         rows, row_counts = super()._screen()
         row_counts.check(self.request.omits_missing)
-        seen, node = np.arange(len(self.frame))[rows], self.request.waves
-        assert node is not None
+        seen, node = np.arange(len(self.frame))[rows], self.request.waves or self.request.times[0]
         self.schedule, self.visits = read_visits(node, self.variables.values[node], seen, self.evaluator.memory("seen"))
         self._number_clusters()
         seen = seen[np.lexsort((self.visits[seen], self.owners[seen]))]
@@ -96,9 +95,8 @@ class _Attendance(ModelFrame):
 
     def _described_rows(self, visits: int) -> Array:
         """Return the rows on the schedule that have all their covariates."""
-        needed = [self.variables.right[k] for k in self.request.used_variables] + [self.offset] * (
-            self.offset is not None
-        )
+        needed = [self.variables.right[k] for k in self.request.used_variables]
+        needed += [] if self.offset is None else [self.offset]
         is_described = (self.owners >= 0) & (self.visits >= 0) & (self.visits < visits)
         return np.flatnonzero(reduce(np.logical_and, (~missing(value) for value in needed), is_described))
 
@@ -111,9 +109,10 @@ class DropoutSource(MemorySource):
 
     def _choose_rows(self, frame: Frame) -> ModelFrame:
         rows = _Attendance(self.request, frame, self.state, cuts_gaps=self.dropout.gaps == "cut")
+        self._attendance = rows
         owners, visits = rows.owners[rows.places], rows.visits[rows.places]
         self.schedule = rows.schedule[: visits.max() + 1]
-        self.weighting = Weighting(len(self.schedule), self.dropout.cap or np.inf)
+        self.equation = WeightedEquation(len(self.schedule), self.dropout.cap or np.inf, not self.needs_schedule)
         self._at_risk, self._stayed = np.zeros(len(frame), dtype=bool), np.full(len(frame), np.nan)
         self._at_risk[rows.places] = visits < visits.max()
         self._stayed[rows.places] = visits < np.bincount(owners)[owners] - 1
@@ -134,12 +133,12 @@ class DropoutSource(MemorySource):
         self._x, self._gamma = np.zeros((len(x), len(self._at_risk))), gamma * sizes
         self._x[:, self._at_risk] = x / sizes[:, None]
 
+    def release(self) -> None:
+        del self._rows, self._attendance
+
     def blocks(self, basis: Basis) -> LocalBlocks[Block]:
-        rows = self._rows
-        assert isinstance(rows, _Attendance)
-        whole = clustered(rows, self.description, basis)
-        if self.needs_schedule:
-            whole = replace(whole, schedule=rows.schedule_block(whole, self.description, basis))
-        whole = self.weighting.weigh(whole, self._x[:, whole.places], self._gamma)
+        whole = clustered(self._attendance, self.description, basis)
+        schedule = self._attendance.schedule_block(whole, self.description, basis) if self.needs_schedule else None
+        whole = self.equation.weigh(whole, self._x[:, whole.places], self._gamma, schedule)
         self._used = replace(self._used, weights=whole.total_weights[np.argsort(whole.places)])
         return LocalBlocks(whole.split())
