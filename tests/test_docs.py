@@ -60,3 +60,12 @@ def test_links_lead_somewhere():
     for page in [*PAGES, *ROOT.glob("vignettes/*.md")]:
         for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_each_equation_leads_to_its_function():
+    table = (ROOT / "docs/contributing.md").read_text(encoding="utf-8").partition("## From an equation")[2]
+    rows = re.findall(r"^\|.*\| (`.*)`(_[\w/]+\.py)` \|$", table, re.MULTILINE)
+    assert len(rows) > 15
+    for names, path in rows:
+        source = (ROOT / "pyqlspack" / path).read_text(encoding="utf-8")
+        assert all(re.search(rf"(def|class) {name}\b", source) for name in re.findall(r"`(\w+)`", names)), path
