@@ -186,7 +186,7 @@ def test_an_interrupt_leaves_the_fit_usable(rat, monkeypatch):
 
     fit = qls(RAT, rat, "id", draws=5)
     with monkeypatch.context() as patch:
-        patch.setattr(bootstrap, "refit", interrupt)
+        patch.setattr(bootstrap, "refit_draw", interrupt)
         with pytest.raises(KeyboardInterrupt):
             fit.se("boot")
     close(fit.se("boot"), fit.update(std_err="boot").se())
