@@ -14,6 +14,7 @@ _KEYWORDS = {
         "correlation=Fixed(matrix), or a structure such as Toeplitz(bands)": "zcor R",
         "correlation=Toeplitz(bands)": "Mv",
         "scale=, with the known value": "scale_fix scale.fix scale_value scale.value noscale",
+        'scale="~ ...", a formula for its logarithm': "sformula zsca dispformula",
         "id=": "groups group cluster clusters subject i",
         'offset="log(exposure)"': "exposure",
         "std_err=": "std.err cov_type vce robust se",

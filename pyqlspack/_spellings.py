@@ -61,7 +61,8 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "anova type": {"1": ("I",), "2": ("II",), "3": ("III",)},
     "na_action": {"omit": ("na.omit", "drop"), "fail": ("na.fail", "raise"), "exclude": ("na.exclude",)},
     "residual type": {"pearson": (), "response": (), "working": ()},
-    "prediction type": {"link": (), "response": ()},
+    "prediction type": {"link": (), "response": (), "scale": ()},
+    "type of means": {"link": (), "response": ()},
     "interval": {"confidence": (), "none": ()},
     "plot": {
         "residuals": (),
@@ -75,7 +76,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
 
 _ADVICE = {
     "correlation": " Others, such as Toeplitz(bands) and Fixed(matrix), are given as objects.",
-    "scale": " A positive number fixes the scale.",
+    "scale": ' A positive number fixes the scale, and a formula such as "~ factor(visit)" models it.',
 }
 
 

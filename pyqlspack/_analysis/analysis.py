@@ -44,7 +44,7 @@ class Analysis:
     @cached_property
     def variances(self) -> Variances:
         options = self.options
-        settings = Settings(options.scale if options.family.has_mean else 1.0, options.draws, options.seed)
+        settings = Settings(self.extension.scale_rule, options.draws, options.seed)
         return Variances(self.stages, self.stage, settings, self.source.description.suspicions)
 
     @property

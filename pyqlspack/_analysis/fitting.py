@@ -20,12 +20,15 @@ from .._estimation.refitting import estimate_family
 from .._estimation.stages import Stages, fit_stages
 from .._estimation.start import Start, find_start, given_start
 from .._extensions import choose_extension
+from .._extensions.extension import Extension
 from .._families.family import Family
 from .._options.options import Options
 from .._progress import progress
 from .._types import Array
 from .analysis import Analysis
 from .coefficients import Coefficients
+
+_MEND_ALIASING = 'Remove a term, merge levels that have no rows together, or give aliased="drop".'
 
 
 def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
@@ -43,15 +46,17 @@ def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
         explaining(source.description.suspicions),
         progress(options.method, unit="pass", shown=not source.in_memory) as tick,
     ):
-        basis, stages = _estimate(source, spec, options, tick)
+        basis, stages = _estimate(source, spec, extension, tick)
     return Analysis(options, source, basis, stages, extension)
 
 
 def _estimate(
-    source: Source, spec: Specification, options: Options, tick: Callable[[], object]
+    source: Source, spec: Specification, extension: Extension, tick: Callable[[], object]
 ) -> tuple[Basis, Stages]:
+    options = extension.options
     basis, blocks, start = _condition(source, spec.family, drops_aliased=options.aliased == "drop")
     source.release()
+    extension.check(blocks)
     spec = replace(spec, family=estimate_family(spec, blocks))
     if options.start is not None:
         coefficients = Coefficients(source.description.design, basis, spec.family)
@@ -83,7 +88,7 @@ def _condition(source: Source, family: Family, *, drops_aliased: bool) -> tuple[
     if start.is_well_conditioned:
         return basis, blocks, start
     judged_by_spread = design.single_variables & design.terms.has_intercept
-    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, drops_aliased=drops_aliased)
+    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, mend=None if drops_aliased else _MEND_ALIASING)
     del blocks
     blocks = source.blocks(basis)
     return basis, blocks, find_start(blocks, family)

@@ -115,8 +115,15 @@ class _Predictions(_Predictor):
 
 
 def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, level: float, se_fit: bool) -> Any:
-    point, is_response = analysis.estimate.point, canonical("prediction type", scale) == "response"
+    point, wanted = analysis.estimate.point, canonical("prediction type", scale)
+    is_response = wanted == "response"
     with_limits = interval is not None and canonical("interval", interval) == "confidence"
+    if wanted == "scale":
+        if with_limits or se_fit:
+            raise QLSError(
+                'type="scale" has no errors or intervals. See summary().scale for those of its coefficients.'
+            )
+        return _predict_scales(analysis, newdata)
     predictor: _Predictor
     if is_response and not (with_limits or se_fit):
         predictor = _Means(point)
@@ -130,6 +137,13 @@ def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, 
     else:
         table = _by_new_row(analysis.new_rows, newdata, predictor.of_new_rows, predictor.names)
     return table if len(predictor.names) > 1 else table["fit"]
+
+
+def _predict_scales(analysis: Analysis, newdata: Any) -> Any:
+    scales = analysis.extension.scales(analysis.variances)
+    if newdata is None:
+        return analysis.by_row(lambda block: scales(block)[None], ["scale"])["scale"]
+    return _by_new_row(analysis.extension.new_rows or analysis.new_rows, newdata, scales, ["scale"])["scale"]
 
 
 def _critical_values(analysis: Analysis, newdata: Any, level: float) -> Callable[[Array], Array]:

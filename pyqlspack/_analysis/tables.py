@@ -41,11 +41,6 @@ def interval_table(quantities: Quantities, names: Sequence[str], level: float) -
     return pd.DataFrame(limits, index=names, columns=limit_names(level))
 
 
-def scale_table(analysis: Analysis, kind: str) -> pd.DataFrame:
-    columns = {"Estimate": analysis.variances.scale, "Std.err": np.sqrt(analysis.variances.of_scale(kind))}
-    return pd.DataFrame(columns, index=["(Intercept)"])
-
-
 def correlation_table(analysis: Analysis, kind: str) -> pd.DataFrame:
     point, variances, alpha = analysis.estimate.point, analysis.variances, analysis.alpha
     rows = np.full((len(alpha), 3), np.nan)

@@ -52,8 +52,8 @@ class Fit(Results):
 
     @property
     def scale(self) -> float:
-        """The scale phi, by the fit's `scale` rule."""
-        return self._analysis.variances.scale
+        """The scale phi, by the fit's `scale` rule. Under a model for it, its mean over the rows."""
+        return self._analysis.extension.scale(self._analysis.variances)
 
     @property
     def converged(self) -> bool:
@@ -122,8 +122,8 @@ class Fit(Results):
         ----------
         newdata : frame, optional
             Rows with the formula's columns, offsets included. By default, the rows used in the fit.
-        type : {"link", "response"}
-            The scale of the prediction.
+        type : {"link", "response", "scale"}
+            The linear predictor, the mean, or each row's scale phi.
         interval : {None, "confidence"}
             Intervals are formed on the link scale, with the fit's `std_err`.
         level : float

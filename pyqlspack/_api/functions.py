@@ -65,7 +65,7 @@ def qls(
         position. Weights divide the variance; a weight of 0 drops the row.
     scale : str or float
         "pearson" (the sum of z^2 over N), "df" (over N - p), "weighted" (over the sum of the weights), "min"
-        (GEEQBOX's rule), or a known value.
+        (GEEQBOX's rule), a known value, or a log-linear model such as "~ factor(visit)".
     na_action : {"omit", "exclude", "fail"}
         Whether to drop or refuse rows with a missing value in any column used. "exclude" drops them too, and puts
         them back as NaN in `fitted`, `residuals` and `predict`.

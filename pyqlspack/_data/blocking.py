@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._clusters import Clusters
+from .._clusters import Clusters, taken
 from .._errors import QLSError
-from .._estimation.block import Block
+from .._estimation.block import Block, SideColumns
 from .._estimation.design.basis import Basis
 from .._model_frame.cluster_ids import number_clusters
 from .._model_frame.description import Description
 from .._model_frame.design_columns import build_columns
 from .._model_frame.model_frame import ModelFrame
+from .._model_frame.variables import total_offset
 from .._types import Array
 
 
@@ -111,8 +112,21 @@ def block_of(
     design = description.design
     conformed = design.conform(frame.variables.right, slice(None) if is_whole else places)
     x = build_columns(design, basis, conformed, places, order)
+    side = _side_columns(frame, description, places, order)
     if order is not None:
         places = order if is_whole else places.take(order)
     root_weights = None if frame.weights is None else np.sqrt(frame.weights.take(places))
     offset = None if frame.offset is None else frame.offset.take(places)
-    return Block(clusters, x, frame.response.y.take(places), root_weights, offset, places, series=frame.response.series)
+    return Block(
+        clusters, x, frame.response.y.take(places), root_weights, offset, places, side, series=frame.response.series
+    )
+
+
+def _side_columns(
+    frame: ModelFrame, description: Description, places: Array, order: Array | None
+) -> SideColumns | None:
+    if (request := frame.request.side) is None:
+        return None
+    (design, basis), values = description.side[0], frame.variables.of(request.terms)
+    x = build_columns(design, basis, design.conform(values, places), places, order)
+    return SideColumns(x, taken(total_offset(request, values, None), places if order is None else places.take(order)))

@@ -22,11 +22,11 @@ class Accelerator:
 
     def extrapolate(self, target: Point, step: Array) -> Point | None:
         """Given a plain step, in comparable units, and its end, return the mix of past ends with the least step."""
-        depth, end = min(_MEMORY, len(step)), np.append(target.beta, target.theta)
+        depth, end = min(_MEMORY, len(step)), target.vector
         self._targets, self._steps = [*self._targets[-depth:], end], [*self._steps[-depth:], step]
         if len(self._steps) < 2:
             return None
         weights = np.linalg.lstsq(np.diff(self._steps, axis=0).T, step, rcond=1e-10)[0]
         if np.linalg.norm(weights @ np.array(self._steps[1:])) > _REACH * np.linalg.norm(step):
             return None
-        return target.at(*np.split(end - weights @ np.diff(self._targets, axis=0), [len(target.beta)]))
+        return target.with_vector(end - weights @ np.diff(self._targets, axis=0))

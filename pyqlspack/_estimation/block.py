@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,6 +30,23 @@ class Attachment(Protocol):
 
     def changed(self, change: Callable[[Block], Block]) -> Attachment:
         """Make the same change in any blocks that it holds."""
+
+
+class SideColumns(NamedTuple):
+    """The attachment that a second formula gives: its design and its offset."""
+
+    x: Columns
+    offset: Array | None
+    weights: None = None
+
+    def take(self, rows: slice | Array, clusters: slice | Array) -> SideColumns:
+        return SideColumns(self.x.take(rows), taken(self.offset, rows))
+
+    def joined(self, others: Sequence[Any]) -> SideColumns:
+        return SideColumns(self.x.joined([each.x for each in others]), joined([self, *others], "offset"))
+
+    def changed(self, change: Callable[[Block], Block]) -> SideColumns:
+        return self
 
 
 @dataclass(frozen=True)

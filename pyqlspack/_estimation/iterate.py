@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ class _Sums(NamedTuple):
     pearson: float
     information: Array | None
     tally: object
+    own_tally: object
 
 
 def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, block: Block) -> _Sums:
@@ -33,6 +35,7 @@ def _sums(point: Point, with_information: bool, rule: CorrelationRule | None, bl
         equation.pearson,
         equation.information() if with_information else None,
         None if rule is None else rule.tally(block, equation.z),
+        point.equation.tally(point.gamma, block, equation.z),
     )
 
 
@@ -72,7 +75,21 @@ class Iterate:
 
     @cached_property
     def target(self) -> Point:
-        return self.point.at(self.point.beta + self.step, self.root.theta)
+        return replace(
+            self.point,
+            beta=self.point.beta + self.step,
+            theta=self.root.theta,
+            gamma=self.point.gamma + self._own_step[0],
+        )
+
+    @cached_property
+    def _own_step(self) -> tuple[Array, Array]:
+        return self.point.equation.step(self.point.gamma, self._sums.own_tally)
+
+    @cached_property
+    def nuisance_step(self) -> Array:
+        """The change in theta and gamma, without units."""
+        return np.append(self.theta_step, self._own_step[1])
 
     @cached_property
     def theta_step(self) -> Array:
@@ -90,7 +107,7 @@ class Iterate:
     @cached_property
     def size(self) -> float:
         """The step's move relative to the residuals, or the change in theta if that is larger. It has no units."""
-        return max(self.standardised_score / self.spread, np.abs(self.theta_step).max(initial=0))
+        return max(self.standardised_score / self.spread, np.abs(self.nuisance_step).max(initial=0))
 
     @property
     def rounding(self) -> float:

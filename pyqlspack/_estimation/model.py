@@ -34,11 +34,6 @@ class Specification:
     equation: EstimatingEquation = EstimatingEquation()
     debias: bool = False
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether one scoring step solves for beta."""
-        return self.family.is_linear and self.equation.is_linear
-
 
 class Model:
     """A specification bound to blocks."""

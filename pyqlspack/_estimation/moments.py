@@ -28,6 +28,8 @@ class MomentRule:
         lost = 0 if self.is_weighted else len(model.start.beta)
         self.divisors = self.counts - lost / (self.classes.multiplicity if convention == "geeqbox" else 1)
         self.rows = self.total_weight - lost
+        #: What the squares of residuals add up to, if they are standardised already.
+        self.known_pearson = model.panel.n_rows if model.spec.equation.has_own_scale else None
         if lost and (self.divisors.min() < 1e-6 or self.rows <= 0):
             raise QLSError(
                 f'moments="{convention}" needs more pairs of rows than the {lost} coefficients, and a correlation '
@@ -52,7 +54,11 @@ class MomentRule:
 
     def means(self, tally: tuple[Array, float]) -> Array:
         products, pearson = tally
-        return products / np.where(self.counts > 0, self.divisors, np.inf) / max(pearson / self.rows, 1e-300)
+        return (
+            products
+            / np.where(self.counts > 0, self.divisors, np.inf)
+            / max((self.known_pearson or pearson) / self.rows, 1e-300)
+        )
 
     def estimate(self, residuals: Residuals, last: Array | None) -> Root:
         return Root(self.classes.fit(self.means(residuals.tally), self.counts))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .design.derivatives import Derivatives
-from .estimating_equation import EstimatingEquation, Summands
+from .estimating_equation import EstimatingEquation, OwnEquations, Summands
 
 
 def inner(left: Array, right: Array) -> float:
@@ -33,14 +33,24 @@ class Point:
     beta: Array
     theta: Array
     equation: EstimatingEquation = EstimatingEquation()
+    gamma: Array = field(default_factory=lambda: np.empty(0))
 
     def at(self, beta: Array, theta: Array | None = None) -> Point:
         return replace(self, beta=beta, theta=self.theta if theta is None else theta)
 
+    @property
+    def vector(self) -> Array:
+        return np.concatenate([self.beta, self.theta, self.gamma])
+
+    def with_vector(self, vector: Array) -> Point:
+        beta, theta, gamma = np.split(vector, np.cumsum([len(self.beta), len(self.theta)]))
+        return replace(self, beta=beta, theta=theta, gamma=gamma)
+
     def towards(self, other: Point, share: float) -> Point:
-        if share == 1:
-            return other
-        return self.at(self.beta + share * (other.beta - self.beta), self.theta + share * (other.theta - self.theta))
+        return other if share == 1 else self.with_vector(self.vector + share * (other.vector - self.vector))
+
+    def root_weights(self, block: Block) -> Array | None:
+        return self.equation.root_weights(self.gamma, block)
 
     @property
     def cuts(self) -> Array:
@@ -58,17 +68,18 @@ class Point:
         return self.family.mean(self.predictor(block), self.cuts)
 
     def quasi_likelihood(self, block: Block) -> float:
-        return inner(self.family.quasi_likelihood(block.y, self.means(block)), block.total_weights)
+        weights = replace(block, root_weights=self.root_weights(block)).total_weights
+        return inner(self.family.quasi_likelihood(block.y, self.means(block)), weights)
 
     def residuals(self, block: Block, eta: Array | None = None) -> tuple[Array, Derivatives]:
         """Return z, which is NaN if a mean is out of range, and D."""
         eta = self.predictor(block) if eta is None else eta
-        z, slopes = self.family.standardise(block.y, eta, self.cuts, block.root_weights)
+        z, slopes = self.family.standardise(block.y, eta, self.cuts, self.root_weights(block))
         return z, Derivatives(block.x, *slopes)
 
     def residual_slopes(self, block: Block, eta: Array) -> Derivatives:
         """Return z's own derivatives, the change in the variance included."""
-        return Derivatives(block.x, *self.family.residual_slopes(block.y, eta, self.cuts, block.root_weights))
+        return Derivatives(block.x, *self.family.residual_slopes(block.y, eta, self.cuts, self.root_weights(block)))
 
     def layout(self, block: Block) -> object:
         return block.layout if self.correlation.has_layout else block.clusters
@@ -98,6 +109,9 @@ class Equation:
 
     def residual_slopes(self) -> Derivatives:
         return self.point.residual_slopes(self._own, self._eta)
+
+    def own(self) -> OwnEquations:
+        return self.point.equation.own_equations(self.point.gamma, self._own, self.z)
 
     def score(self) -> Array:
         return self.derivatives.total(self.solved)

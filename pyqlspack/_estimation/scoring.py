@@ -9,6 +9,7 @@ import numpy as np
 from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
 from .acceleration import Accelerator
+from .estimating_equation import EstimatingEquation
 from .information import Information
 from .iterate import Iterate
 from .model import Convergence, Estimate, Model
@@ -32,20 +33,22 @@ def score(
     model: Model, point: Point, rule: CorrelationRule | None = None, tick: Callable[[], object] = lambda: None
 ) -> Estimate:
     """Solve the estimating equations under the point's correlation, starting from it."""
-    return _Scoring(model, rule, tick).solve(point)
+    return _Scoring(model, point, rule, tick).solve()
 
 
 def fit_independence(model: Model, tick: Callable[[], object] = lambda: None) -> Estimate:
-    start = Point(model.spec.family, Uncorrelated(), model.start.beta, np.empty(0), model.spec.equation)
-    return _IndependenceScoring(model, None, tick).solve(start)
+    """Fit the plain equation if the model's own `follows_plain_fit`, and otherwise that."""
+    equation = EstimatingEquation() if model.spec.equation.follows_plain_fit else model.spec.equation
+    start = Point(model.spec.family, Uncorrelated(), model.start.beta, np.empty(0), equation)
+    return _IndependenceScoring(model, start, None, tick).solve()
 
 
 class _Scoring:
     """Progress is a fall in the standardised score."""
 
-    def __init__(self, model: Model, rule: CorrelationRule | None, tick: Callable[[], object]) -> None:
-        self.model, self.rule, self.tick = model, rule, tick
-        self.is_linear = model.spec.is_linear
+    def __init__(self, model: Model, start: Point, rule: CorrelationRule | None, tick: Callable[[], object]) -> None:
+        self.model, self.start, self.rule, self.tick = model, start, rule, tick
+        self.is_linear = start.family.is_linear and start.equation.is_linear
         self.tol = model.spec.tol if rule is None else max(model.spec.tol, model.correlation.precision)
         self.accelerator = Accelerator()
         self.sizes: list[float] = []
@@ -54,8 +57,8 @@ class _Scoring:
         self.left_range = False
         self.failed_roots = 0
 
-    def solve(self, start: Point) -> Estimate:
-        here = self.begin(start)
+    def solve(self) -> Estimate:
+        here = self.begin(self.start)
         for _ in range(self.model.spec.maxiter):
             self.record(here)
             if (convergence := self.verdict(here)) is not None:
@@ -83,7 +86,7 @@ class _Scoring:
         self.tick()
         self.sizes.append(here.size)
         self.failed_roots = 0 if here.root.converged else self.failed_roots + 1
-        moved = np.abs(here.theta_step).max(initial=0) if self.is_linear else here.size
+        moved = np.abs(here.nuisance_step).max(initial=0) if self.is_linear else here.size
         self.drift += np.inf if self.is_slow and not self.is_linear else moved
 
     @property
@@ -103,7 +106,7 @@ class _Scoring:
         if here.size > _NEAR or here.root.at_boundary:
             self.accelerator.forget()
             return None
-        measure = np.append(self.model.start.information.whiten(here.step) / here.spread, here.theta_step)
+        measure = np.append(self.model.start.information.whiten(here.step) / here.spread, here.nuisance_step)
         guess = self.accelerator.extrapolate(here.target, measure)
         if guess is None or not self.wants(guess):
             return None

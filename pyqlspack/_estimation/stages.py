@@ -49,7 +49,7 @@ def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stage
     """Fit the model, calling `tick` at each pass of scoring."""
     correlation, is_qls = model.correlation, model.spec.moments is None
     rule: CorrelationRule = _StageOne(correlation) if is_qls or not correlation.parameters else MomentRule(model)
-    initial = fit_independence(model, tick)
+    initial = _fit_initial(model, tick)
     if not correlation.parameters:
         point = replace(initial.point, correlation=correlation)
         final = initial if isinstance(correlation, Uncorrelated) else _continue(initial, point, None, tick)
@@ -59,6 +59,14 @@ def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stage
         return Stages(initial, None, first)
     stages = Stages(initial, first, _stage_two(first, first.point, tick))
     return _debias(stages, first.point.theta, rule, tick) if model.spec.debias and stages.final.converged else stages
+
+
+def _fit_initial(model: Model, tick: Callable[[], object]) -> Estimate:
+    plain, equation = fit_independence(model, tick), model.spec.equation
+    if not equation.follows_plain_fit:
+        return plain
+    gamma = equation.start(model.blocks, plain.point.residuals)
+    return _continue(plain, replace(plain.point, equation=equation, gamma=gamma), None, tick)
 
 
 def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], object]) -> Estimate:

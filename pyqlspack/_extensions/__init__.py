@@ -3,9 +3,17 @@
 from .._options.options import Options
 from .dropout import DropoutWeights
 from .extension import Extension
+from .scale_model import ScaleModel
 
 
 def choose_extension(options: Options) -> Extension:
-    extension = Extension(options) if options.dropout is None else DropoutWeights(options, options.dropout)
+    extension = _choose(options)
     extension.refuse_errors(options.std_err)
     return extension
+
+
+def _choose(options: Options) -> Extension:
+    """A fit has at most one. Each refuses those that are asked about after it."""
+    if isinstance(options.scale, str) and options.scale.startswith("~"):
+        return ScaleModel(options, options.scale)
+    return Extension(options) if options.dropout is None else DropoutWeights(options, options.dropout)

@@ -27,7 +27,8 @@ _TREATMENTS = dict.fromkeys(("san.se", "cr1"), "allow for the estimated weights"
 
 class DropoutWeights(Extension):
     def __init__(self, options: Options, dropout: Dropout) -> None:
-        self.options, self.dropout = options, dropout
+        super().__init__(options)
+        self.dropout = dropout
         if is_dask(options.data):
             raise QLSError("dropout= is not offered on Dask. Compute the frame first, or impute and pool().")
         if not options.correlation._is_one_series:

@@ -5,13 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from .._blocks import Blocks
 from .._data import open_source
 from .._data.source import Source
 from .._errors import QLSWarning
+from .._estimation.block import Block
 from .._estimation.estimating_equation import EstimatingEquation
 from .._estimation.model import Estimate
+from .._inference.variance import Variances
+from .._model_frame.new_rows import NewRows
 from .._model_frame.request import read_request
 from .._options.options import Options
+from .._types import Array
 
 
 class Extension:
@@ -20,9 +28,13 @@ class Extension:
     equation = EstimatingEquation()
     #: The analysis of a model that it fits first.
     submodel: Any = None
+    #: Builds what `scales` needs of new data.
+    new_rows: NewRows | None = None
 
     def __init__(self, options: Options) -> None:
         self.options = options
+        #: How the scale that is left in the Pearson residuals is estimated, or its known value.
+        self.scale_rule = options.scale if options.family.has_mean else 1.0
 
     def refuse_errors(self, kind: str) -> None:
         """Refuse a kind of standard error that it does not go with."""
@@ -30,6 +42,26 @@ class Extension:
     def open(self, namespace: Mapping[str, Any], analyse: Callable[[Options], Any]) -> Source:
         """Return the data, whose blocks hold what `equation` needs."""
         return open_source(read_request(self.options, namespace), self.options.data)
+
+    def check(self, blocks: Blocks[Block]) -> None:
+        """Refuse data that its equation cannot be solved for."""
+
+    def scales(self, variances: Variances) -> Callable[[Any], Array]:
+        """Return a function that gives the scale of each row of a block, or of what `new_rows` built."""
+        scale = variances.scale
+        return lambda rows: np.full(len(rows.places), scale)
+
+    def scale(self, variances: Variances) -> float:
+        return variances.scale
+
+    def scale_table(self, variances: Variances, kind: str) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"Estimate": variances.scale, "Std.err": np.sqrt(variances.of_scale(kind))}, ["(Intercept)"]
+        )
+
+    def scale_heading(self) -> str | None:
+        """Return None if the scale is not estimated."""
+        return "Estimated Scale Parameters:" if isinstance(self.scale_rule, str) else None
 
     def remarks(self, estimate: Estimate, kind: str) -> Iterable[str]:
         """Return its lines in a summary."""

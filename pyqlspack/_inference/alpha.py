@@ -40,13 +40,13 @@ def _qls_equations(
     )
     first = block.clusters.products(slopes, z).reshape(q, -1, len(block.clusters)).sum(axis=1)
     terms = np.vstack([equation.scores(), first, second.bias])
-    return jacobian, terms @ terms.T
+    return _with_gamma(equation, jacobian, terms, 2 * slopes)
 
 
 def moment_variances(estimate: Estimate) -> Array:
     """Return the variances of a moment estimate, from the equations of (beta, phi, alpha)."""
     model, point, rule = estimate.model, estimate.point, MomentRule(estimate.model)
-    phi, q = estimate.totals.pearson / rule.total_weight, len(point.theta)
+    phi, q = (rule.known_pearson or estimate.totals.pearson) / rule.total_weight, len(point.theta)
     jacobian, meat = model.blocks.sum(partial(_moment_equations, point, rule, phi))
     means = rule.means(Residuals(model.blocks, point).tallied(rule).tally)
     jacobian[-q:, -q:] = -rule.classes.information(point.theta, means, rule.counts)
@@ -69,6 +69,23 @@ def _moment_equations(point: Point, rule: MomentRule, phi: float, block: Block) 
     jacobian[p:, :p] = z_slopes.total(np.vstack([2 * z / phi, partners]))
     # The scale enters as its logarithm, which keeps this column free of units.
     jacobian[p:, p] = -np.append(np.square(z).sum() / phi, observed.sum(axis=1))
+    by_z = np.vstack([2 * z / phi, partners])
+    if rule.known_pearson:  # Then phi is no estimate.
+        terms[p], jacobian[p], by_z[0] = 0, np.eye(len(terms))[p], 0
+    return _with_gamma(equation, jacobian, terms, by_z)
+
+
+def _with_gamma(equation: Equation, jacobian: Array, terms: Array, by_z: Array) -> tuple[Array, Array]:
+    """Put any equations for gamma first, and return the Jacobian and the meat.
+
+    `by_z` holds the derivatives by z of the equations that follow beta's.
+    """
+    point = equation.point
+    if k := len(point.gamma):
+        own, p = equation.own(), len(point.beta)
+        jacobian, terms = np.pad(jacobian, (k, 0)), np.vstack([own.terms, terms])
+        jacobian[:k, :k], jacobian[:k, k : k + p] = own.by_gamma, equation.residual_slopes().total(own.by_z.dense())
+        jacobian[k + p : k + p + len(by_z), :k] = own.z_by_gamma.total(by_z)
     return jacobian, terms @ terms.T
 
 

@@ -22,6 +22,7 @@ class Draws(NamedTuple):
     beta: Array
     alpha: Array
     scale: Array
+    gamma: Array
     failed: int
     at_boundary: int
 
@@ -43,13 +44,14 @@ def bootstrap(
                 stages = None
             found = None if stages is None else getattr(stages, stage)
             if found is not None and found.converged and len(found.point.theta) == len(estimate.point.theta):
-                kept.append((found.point.beta, found.point.correlation.report(found.point.theta), scale_of(found)))
+                point = found.point
+                kept.append((point.beta, point.correlation.report(point.theta), scale_of(found), point.gamma))
                 at_boundary += bool(found.at_boundary)
             tick()
     if len(kept) < 2:
         raise QLSError(f'Only {len(kept)} of {draws} bootstrap draws could be fitted. Simplify the model, or use "md".')
-    beta, alpha, scale = map(np.array, zip(*kept))
-    return Draws(beta, alpha, scale, draws - len(kept), at_boundary)
+    beta, alpha, scale, gamma = map(np.array, zip(*kept))
+    return Draws(beta, alpha, scale, gamma, draws - len(kept), at_boundary)
 
 
 def _order_by_label(ids: Array) -> Array:

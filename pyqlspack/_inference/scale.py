@@ -115,3 +115,23 @@ def _expanded_spread(
     gained = (change @ hessian * change).sum(axis=1) / 2 - change @ gradient
     own = point.residuals(block, point.predictor(block) - (block.x.dense() * clusters.spread(change.T)).sum(axis=0))[0]
     return float(np.square((gained - clusters.totals(own * own - pearson / rows)) / (rows - clusters.sizes)).sum())
+
+
+def gamma_spread(estimate: Estimate, power: float) -> Array:
+    """Return the sum of g_i g_i' for the equation's own parameters, where g_i = A^-1 (u_i + S d_i)."""
+    point, information = estimate.point, estimate.totals.information
+
+    def derivatives(block: Block) -> tuple[Array, Array]:
+        equation = Equation(point, block)
+        own = equation.own()
+        return -own.by_gamma, equation.residual_slopes().total(own.by_z.dense())
+
+    def meat(block: Block) -> Array:
+        equation = Equation(point, block)
+        moved = changes(point, information, power, block).T if power else information.inverse @ equation.scores()
+        terms = equation.own().terms + by_beta @ moved
+        return terms @ terms.T
+
+    by_gamma, by_beta = estimate.model.blocks.sum(derivatives)
+    bread = Information(by_gamma).inverse
+    return bread @ estimate.model.blocks.sum(meat) @ bread

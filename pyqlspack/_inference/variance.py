@@ -23,7 +23,7 @@ from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
 from .iterated import iterated_changes
 from .satterthwaite import joint_degrees, single_degrees
-from .scale import estimate_scale, linearised_spread, refitted_spread, total_count
+from .scale import estimate_scale, gamma_spread, linearised_spread, refitted_spread, total_count
 from .wald import Test, statistic
 
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
@@ -182,6 +182,13 @@ class Variances:
         else:
             spread = linearised_spread(estimate, rule, _POWERS.get(kind, 0), leaves_out=kind in _JACKKNIVES)
         return self._factor(kind) * spread * (self.scale * rows / estimate.totals.pearson) ** 2
+
+    def of_gamma(self, kind: str) -> Array:
+        """Return the variance matrix of the estimating equation's own parameters."""
+        self.of_beta(kind)
+        if kind == "boot":
+            return np.atleast_2d(np.cov(self.draws.gamma, rowvar=False))
+        return self._factor(kind) * gamma_spread(self.estimate, _POWERS.get(kind, 0))
 
     @cached_property
     def of_theta(self) -> Array:

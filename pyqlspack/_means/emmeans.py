@@ -29,7 +29,7 @@ def read_grid(predictors: Predictors, specs: Any, by: Any, at: Any, weights: str
 
 
 def emmeans(grid: ReferenceGrid, scale_type: str, kind: str) -> LabelledEstimates:
-    is_inverted = canonical("prediction type", scale_type) == "response"
+    is_inverted = canonical("type of means", scale_type) == "response"
     return linear_predictors(grid, kind, scale_of_means(grid.predictors.analyses, is_inverted))
 
 

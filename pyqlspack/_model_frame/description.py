@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ from .._sums import First
 from .._types import Array
 from .cluster_ids import Runs, number_clusters
 from .model_frame import ModelFrame
-from .request import plain_name
+from .request import Request, plain_name
 from .response import doubt_labels
 from .screening import RowCounts
 
@@ -54,6 +54,8 @@ class Description:
     dtypes: dict[str, Any]
     notices: list[DataWarning]
     notes: list[str]
+    #: The design and basis of a second formula, if there is one.
+    side: list[tuple[Design, Basis]]
 
     def suspicions(self) -> list[DataWarning]:
         """Return what was seen in the data that may explain a refusal, even where factor() vouched for it."""
@@ -64,21 +66,25 @@ class Description:
 
 def describe(frame: ModelFrame) -> Description:
     with explaining(frame.suspicions):
-        design, memory = Design(frame.request.terms, frame.kinds), frame.evaluator.memory("rows")
-    sample, fractions, seen, moved, runs = together(
+        designs = [_design(frame, each) for each in (frame.request, frame.request.side) if each]
+    memory = frame.evaluator.memory("rows")
+    samples, fractions, seen, moved, runs = together(
         [
-            lambda: memory.total("sample", partial(_sample, frame, design)),
+            lambda: memory.total("sample", partial(_sample, frame, designs)),
             lambda: memory.total("y", partial(_count_fractions, frame)),
             lambda: memory.total("checks", partial(_checks, frame)),
             lambda: memory.total("moved", partial(_count_moved_visits, frame)),
             lambda: memory.total("runs", lambda: Runs(frame.variables.ids, frame.rows) if frame.n_rows else None),
         ]
     )
+    (design, basis), *side = (
+        (each, Basis.centred_on(x, each.terms.has_intercept)) for each, x in zip(designs, samples.value)
+    )
     return Description(
         design,
         frame.row_counts,
         axes=tuple(axis for axis, _ in frame.ordering),
-        basis=Basis.centred_on(sample.value, frame.request.terms.has_intercept),
+        basis=basis,
         labels=frame.response.labels,
         is_binary=not fractions,
         runs=int(runs.count),
@@ -86,16 +92,23 @@ def describe(frame: ModelFrame) -> Description:
             name: each.series.dtype for name, each in frame.evaluator.columns.items() if each.series.dtype.kind == "O"
         },
         notices=frame.notices
-        + design.notices
+        + [notice for each in designs for notice in each.notices]
         + seen.warnings()
         + doubt_labels(frame.request.terms.response, frame.response.labels),
         notes=seen.notes() + ([_MOVED_VISITS] if moved else []),
+        side=side,
     )
 
 
-def _sample(frame: ModelFrame, design: Design) -> First[Array] | None:
+def _design(frame: ModelFrame, request: Request) -> Design:
+    return Design(request.terms, {k: frame.kinds[request.terms.variables[k]] for k in request.used_variables})
+
+
+def _sample(frame: ModelFrame, designs: Sequence[Design]) -> First[list[Array]] | None:
     rows = frame.places[:: 1 + frame.n_rows // _SAMPLE]
-    return First(design.build(design.conform(frame.variables.right, frame.rows), rows)) if len(rows) else None
+    if not len(rows):
+        return None
+    return First([each.build(each.conform(frame.variables.of(each.terms), frame.rows), rows) for each in designs])
 
 
 def _count_fractions(frame: ModelFrame) -> int:

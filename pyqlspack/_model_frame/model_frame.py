@@ -17,6 +17,7 @@ from .._errors import DataWarning, QLSError, explaining
 from .._formula.coding import Kind
 from .._formula.evaluator import Evaluator
 from .._formula.memory import together
+from .._formula.tree import Node
 from .._types import Array
 from .axes import is_read, read_axis, read_visits
 from .request import Request
@@ -70,7 +71,7 @@ class ModelFrame:
         used, row_counts = screen(variables.by_name(), self.chosen, self.weights, variables.sources_missing)
         return slice(None) if row_counts.used == len(self.frame) else np.flatnonzero(used), row_counts
 
-    def _learn(self, row_counts: RowCounts) -> tuple[RowCounts, dict[int, Kind], list[tuple[Axis, Array]]]:
+    def _learn(self, row_counts: RowCounts) -> tuple[RowCounts, dict[Node, Kind], list[tuple[Axis, Array]]]:
         memory, values = self.evaluator.memory, self.variables.values
         total, kinds, *ordering = together(
             [
@@ -85,8 +86,10 @@ class ModelFrame:
         )
         return total, kinds, ordering
 
-    def _find_kinds(self) -> dict[int, Kind]:
-        return {k: Kind.of(self.variables.right[k], self.rows) for k in self.request.used_variables}
+    def _find_kinds(self) -> dict[Node, Kind]:
+        requests = filter(None, (self.request, self.request.side))
+        nodes = [each.terms.variables[k] for each in requests for k in each.used_variables]
+        return {node: Kind.of(self.variables.values[node], self.rows) for node in nodes}
 
     def _read_waves(self) -> tuple[list[Any], Array] | None:
         if (node := self.request.waves) is None:

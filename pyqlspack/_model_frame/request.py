@@ -15,7 +15,7 @@ from .._errors import QLSError, listing
 from .._families.family import Family
 from .._formula.environment import Environment, columns_named_by
 from .._formula.syntax import parse
-from .._formula.terms import Terms, read_terms
+from .._formula.terms import Terms, read_terms, split_formula
 from .._formula.tree import Attached, Call, Chain, Constant, Name, Node
 from .._options.options import Options
 
@@ -48,10 +48,21 @@ class Request:
     omits_missing: bool
     #: The structure, which says how it reads the rows' order.
     structure: Structure
+    #: A second formula, whose columns the estimating equation needs beside the design.
+    side_terms: Terms | None = None
+
+    @property
+    def side(self) -> Request | None:
+        """The same request, with the second formula for its own."""
+        return replace(self, terms=self.side_terms, extras={}, side_terms=None) if self.side_terms else None
 
     @property
     def used_variables(self) -> list[int]:
         return sorted({variable for term in self.terms.terms for variable in term})
+
+    @property
+    def all_variables(self) -> list[Node]:
+        return [*self.terms.variables, *(self.side_terms.variables if self.side_terms else ())]
 
     @property
     def times(self) -> list[Node]:
@@ -66,7 +77,7 @@ class Request:
     @property
     def nodes(self) -> list[Node]:
         """Every expression that the fit evaluates."""
-        return [self.terms.response, *self.terms.variables, *self.extras.values(), *self.ids, *self.times]
+        return [self.terms.response, *self.all_variables, *self.extras.values(), *self.ids, *self.times]
 
     def columns(self, available: Collection[str]) -> list[str]:
         """List the columns that the fit reads."""
@@ -175,6 +186,13 @@ def read_request(
         structure=structure,
     )
     return replace(request, environment=Environment([*request.nodes, *also], namespace, available))
+
+
+def with_side_formula(options: Options, namespace: Mapping[str, Any], formula: str) -> Request:
+    """Read a request that has a second formula, with no response of its own."""
+    columns, response = column_names(options.data)[0], split_formula(options.formula)[0]
+    terms = read_terms(f"{response} {formula}", columns)
+    return replace(read_request(options, namespace, also=terms.variables), side_terms=terms)
 
 
 def title(node: Node) -> str:

@@ -16,6 +16,7 @@ from .._columns.values import Value, numbers
 from .._formula.environment import columns_named
 from .._formula.evaluator import Evaluator
 from .._formula.memory import together
+from .._formula.terms import Terms
 from .._formula.tree import Name, Node
 from .._types import Array
 from .request import Request, title
@@ -30,24 +31,27 @@ class Variables:
     def __init__(self, request: Request, evaluator: Evaluator) -> None:
         self.request, self.evaluator = request, evaluator
         terms, times = request.terms, request.times
-        nodes = list(dict.fromkeys([terms.response, *terms.variables, *request.extras.values(), *times]))
+        nodes = list(dict.fromkeys([terms.response, *request.all_variables, *request.extras.values(), *times]))
         steps: list[Callable[[], Any]] = [partial(self._evaluate, node) for node in nodes]
         *found, groupings = together([*steps, partial(evaluate_ids, request.groupings.values(), evaluator)])
         self.groupings: dict[str, Ids] = dict(zip(request.groupings, groupings))
         self.ids = [self.groupings[f"The id {title(node)}"] for node in request.ids]
         self.values: dict[Node, Value] = dict(zip(nodes, found))
         self.response = self.values[terms.response]
-        self.right = {place: self.values[node] for place, node in enumerate(terms.variables)}
+        self.right = self.of(terms)
         self.extras = {name: self.values[node] for name, node in request.extras.items()}
         self._screened = [*times, *(node for name, node in request.extras.items() if name != "subset")]
 
     def _evaluate(self, node: Node) -> Value:
         """Labels that only group the rows may be any bytes."""
-        is_grouping = node in self.request.groupings.values() and node not in self.request.terms.variables
+        is_grouping = node in self.request.groupings.values() and node not in self.request.all_variables
         if is_grouping and isinstance(node, Name) and node.name in self.evaluator.frame:
             with error_context(node):
                 return self.evaluator.column(node.name).value
         return self.evaluator.variable(node)
+
+    def of(self, terms: Terms) -> dict[int, Value]:
+        return {place: self.values[node] for place, node in enumerate(terms.variables)}
 
     def numbers(self, extra: str) -> Array | None:
         with error_context(extra):
@@ -56,7 +60,7 @@ class Variables:
     def by_name(self) -> dict[str, Value]:
         """Return all that a row must have to be used."""
         terms = self.request.terms
-        nodes = [*self._screened, terms.response, *terms.variables]
+        nodes = [*self._screened, terms.response, *self.request.all_variables]
         ids = {str(node): each for node, each in zip(self.request.groupings.values(), self.groupings.values())}
         values = {str(node): self.values[node] for node in nodes}
         # A label that is blank is missing as an id, though not as a value.

@@ -47,6 +47,10 @@ def _number(name: str, kind: type, floor: float, given: Any) -> Any:
 
 
 def _scale(given: object) -> str | float:
+    if isinstance(given, str) and "~" in given:
+        if split_formula(given)[0] is not None:
+            raise QLSError('A model for scale= has no left side. Write it as in scale="~ factor(visit)".')
+        return given.strip()
     return canonical("scale", given) if isinstance(given, str) else float(_number("scale", Real, 0, given))
 
 

@@ -114,11 +114,13 @@ def describe_test(test: Test) -> str:
 
 
 def _scale_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
-    if not isinstance(rule := analysis.variances.settings.scale, str):
-        yield f"Scale is fixed at {rule:g}."
+    if (heading := analysis.extension.scale_heading()) is None:
+        yield f"Scale is fixed at {analysis.variances.scale:g}."
         return
-    yield "Estimated Scale Parameters:"
-    yield Table(["", *table.columns], [[table.index[0], *(format_estimates(table[name])[0] for name in table)]])
+    yield heading
+    yield Table(
+        ["", *table.columns], list(map(list, zip(table.index, *(format_estimates(table[name]) for name in table))))
+    )
 
 
 def _correlation_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:

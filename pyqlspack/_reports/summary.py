@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._analysis.notices import doubt_errors
-from .._analysis.tables import coefficient_quantities, coefficient_table, correlation_table, scale_table
+from .._analysis.tables import coefficient_quantities, coefficient_table, correlation_table
 from .._display.digits import format_counts
 from .._display.rendering import Document, Section
 from .._errors import QLSWarning, abridged
@@ -25,7 +25,7 @@ class Summary(Document):
     coefficients : DataFrame
         `Estimate`, `Std.err`, `Wald` and `Pr(>|W|)`.
     scale : DataFrame
-        `Estimate` and `Std.err`.
+        `Estimate` and `Std.err`: of the scale, or of the coefficients of a model for its logarithm.
     correlation : DataFrame
         `Estimate`, `Std.err`, and the interval's limits `2.5 %` and `97.5 %`. At a boundary the last three are NaN.
     """
@@ -34,7 +34,7 @@ class Summary(Document):
         self.coefficients: pd.DataFrame = coefficient_table(
             coefficient_quantities([analysis], kind), analysis.coefficients.names
         )
-        self.scale: pd.DataFrame = scale_table(analysis, kind)
+        self.scale: pd.DataFrame = analysis.extension.scale_table(analysis.variances, kind)
         self.correlation: pd.DataFrame = correlation_table(analysis, kind)
         tables = self.coefficients, self.scale, self.correlation
         super().__init__(write_report(analysis, kind, tables, [*notices, *doubt_errors(analysis, kind)]))

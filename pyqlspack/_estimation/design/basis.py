@@ -80,16 +80,19 @@ class _Triangle:
 
 
 def orthogonalise(
-    blocks: Blocks[Block], basis: Basis, names: Sequence[str], judged_by_spread: Array, *, drops_aliased: bool
+    blocks: Blocks[Block], basis: Basis, names: Sequence[str], judged_by_spread: Array, *, mend: str | None
 ) -> Basis:
-    """Add a rotation to a basis whose columns are nearly dependent. Drop or name those that are wholly so."""
+    """Add a rotation to a basis whose columns are nearly dependent.
+
+    Those that are wholly so are refused, with the `mend`, or without one are dropped.
+    """
     from scipy.linalg import solve_triangular
 
     triangle, rows = blocks.sum(lambda block: (_Triangle(block.x.dense().T), len(block.y)))
     r = triangle.r
     kept, aliased = _find_aliased(r, basis.centre, judged_by_spread)
-    if aliased and not (drops_aliased and kept):
-        raise QLSError(_describe_aliasing(r, kept, aliased, names))
+    if aliased and (mend or not kept):
+        raise QLSError(f"{_describe_aliasing(r, kept, aliased, names)} {mend or 'Add a term that varies.'}")
     rotation = solve_triangular(np.linalg.qr(r[:, kept], mode="r"), np.eye(len(kept))).T
     if not aliased:
         return Basis(basis.centre, rotation)
@@ -122,5 +125,5 @@ def _describe_aliasing(r: Array, kept: list[int], aliased: list[int], names: Seq
     cause = f"is a linear combination of {listing(partners)}" if partners else "does not vary in the rows used"
     return (
         f"Aliased columns: {listing(names[k] for k in aliased)}. {names[aliased[0]]!r} {cause}, so its coefficient "
-        'cannot be estimated. Remove a term, merge levels that have no rows together, or give aliased="drop".'
+        "cannot be estimated."
     )

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..._correlation.forms.identity import Uncorrelated
 from ..._estimation.model import Estimate
 from ..variance import Variances
 
@@ -18,7 +21,7 @@ def information_criteria(fit: Variances, independence: Variances, convention: st
     quasi = estimate.model.blocks.sum(estimate.point.quasi_likelihood)
     precision = independence.estimate.totals.information.matrix / independence.scale
     if convention == "sas":
-        uncorrelated = Estimate(estimate.model, independence.estimate.point.at(estimate.point.beta))
+        uncorrelated = Estimate(estimate.model, replace(estimate.point, correlation=Uncorrelated(), theta=np.empty(0)))
         quasi, precision = quasi / fit.scale, uncorrelated.totals.information.matrix / fit.scale
     cic = float((precision * fit.of_beta("san.se")).sum())
     p, qic = len(estimate.point.beta), 2 * (cic - quasi)
