@@ -164,6 +164,24 @@ def ordinal(seed, replicates, setting):
     return ["ordinal", f"latent {structure.name} {alpha}", clusters, *percentages(np.mean(found, axis=0))]
 
 
+def scale_model(seed, replicates, setting):
+    """The standard deviation rises from 1 to 3 over four visits. The slope of time is 0."""
+    (structure, alpha), clusters = setting
+    rng, times, found = np.random.default_rng(seed), np.arange(4), []
+    root, ids = np.linalg.cholesky(structure.matrix(np.array([alpha]), times)), np.repeat(np.arange(clusters), 4)
+    for _ in range(replicates):
+        y = rng.standard_normal((clusters, 4)) @ root.T * np.linspace(1, 3, 4)
+        data = {"id": ids, "time": np.tile(times, clusters), "y": y.ravel()}
+        plain = q.qls("y ~ time", data, "id", time="time", correlation=structure)
+        fit = plain.update(scale="~ factor(time)")
+        summary = fit.summary()
+        (gamma, error), (_, _, lower, upper) = summary.scale.iloc[-1], summary.correlation.iloc[0]
+        covers = [fit.confint().loc["time"].prod() < 0, abs(gamma - np.log(9)) < 1.96 * error, lower < alpha < upper]
+        found.append([plain.coef()["time"] ** 2, fit.coef()["time"] ** 2, *covers])
+    before, after, *shares = np.mean(found, axis=0)
+    return ["gaussian", f"{structure.name} {alpha}", clusters, f"{after / before:.2f}", *percentages(shares)]
+
+
 def percentages(shares):
     return [f"{100 * each:.1f}" for each in shares]
 
@@ -185,6 +203,7 @@ STUDIES = {
     ),
     debiased_alpha: (product(FAMILIES, TRUTHS, [15, 50]), ["Bias of alpha", "alpha"]),
     ordinal: (product(TRUTHS, [150]), ["arm", "time", "Test rejects"]),
+    scale_model: (product(TRUTHS[:2], [100]), ["Variance of the slope", "time", "gamma", "alpha"]),
     boundary: (product([(8, 0.9), (12, 0.95)], CLUSTERS), ["At the boundary", "time", "arm"]),
 }
 

@@ -230,6 +230,13 @@ def other_methods():
         report(f"30 clusters of 20,000, {family}, Nested", *seconds(*jobs, repeats=3), "exchangeable", 5)
 
 
+def scale_model():
+    data = panel(100_000)
+    for family in OUTCOMES:
+        times = seconds(partial(fit, data, family, scale="~ factor(time)"), partial(fit, data, family))
+        report(f"1,000,000 rows, {family}, a scale for each time", *times, "one scale", 3)
+
+
 def ten_million():
     small, large = panel(100_000), panel(1_000_000)
     report("10,000,000 rows, ar1", *seconds(partial(fit, large), partial(fit, small)), "1,000,000 rows", 12)
@@ -267,6 +274,7 @@ SECTIONS = {
         toeplitz,
         printing,
         other_methods,
+        scale_model,
         ten_million,
         small_fit,
         import_time,
