@@ -13,6 +13,7 @@ from ._families.ordinal import ordinal
 from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, poisson
 from ._options.dropout import Dropout
 from ._structures.ar1 import AR1
+from ._structures.decay import Decay
 from ._structures.exchangeable import Exchangeable
 from ._structures.familial import ExtendedFamilial, Familial
 from ._structures.fixed import Fixed
@@ -31,6 +32,7 @@ __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "Decay",
     "Dropout",
     "Estimates",
     "Exchangeable",

@@ -23,6 +23,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "ar1": ("ar", "autoregressive"),
         "exchangeable": ("equicorrelated", "e", "ex", "cs"),
         "markov": (),
+        "decay": (),
         "tridiagonal": ("tri", "sta 1", "stationary 1"),
         "fam": ("familial",),
         "ex.fam": ("extended familial",),

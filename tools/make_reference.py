@@ -13,7 +13,7 @@ GROUPS = {
     "Fitting": "qls gee Dropout pool compare regression_table datasets.load",
     "Results": "Fit Estimates",
     "Structures": "Structure AR1 Exchangeable Markov Tridiagonal Toeplitz Familial ExtendedFamilial Unstructured "
-    "Nested Kronecker Fixed Independence",
+    "Decay Nested Kronecker Fixed Independence",
     "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial ordinal",
     "Errors and warnings": "QLSError QLSWarning ConvergenceWarning BoundaryWarning PrenticeWarning DataWarning",
 }

@@ -49,7 +49,8 @@ _FAILURES = {
 def find_notices(analysis: Analysis) -> list[QLSWarning]:
     estimate, panel = analysis.estimate, analysis.estimate.model.panel
     notices: list[QLSWarning] = list(analysis.source.description.notices)
-    if panel.ties.rows and analysis.restarted_ids and not estimate.model.correlation.has_levels:
+    correlation = estimate.model.correlation
+    if panel.ties.rows and analysis.restarted_ids and not (correlation.has_levels or correlation.expects_ties):
         notices.append(
             DataWarning(
                 f"{panel.describe_ties()} The ids also recur in separate runs of rows. If they restart in each "
@@ -100,6 +101,8 @@ def _describe_nonconvergence(analysis: Analysis) -> str:
 
 def _describe_boundary(analysis: Analysis) -> str:
     point, structure = analysis.estimate.point, analysis.structure_name
+    if analysis.estimate.rejected is None and (edge := point.correlation.describe_edge(point.theta)):
+        return edge
     subject = f"alpha = {analysis.alpha.iloc[0]:.4g}" if len(point.theta) == 1 else "alpha"
     region = "feasible region"
     if len(point.theta) == 1:

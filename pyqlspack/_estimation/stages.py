@@ -48,17 +48,26 @@ class _StageOne:
 def fit_stages(model: Model, tick: Callable[[], object] = lambda: None) -> Stages:
     """Fit the model, calling `tick` at each pass of scoring."""
     correlation, is_qls = model.correlation, model.spec.moments is None
-    rule: CorrelationRule = _StageOne(correlation) if is_qls or not correlation.parameters else MomentRule(model)
+    moments = None if is_qls or not correlation.parameters else MomentRule(model)
     initial = _fit_initial(model, tick)
     if not correlation.parameters:
         point = replace(initial.point, correlation=correlation)
         final = initial if isinstance(correlation, Uncorrelated) else _continue(initial, point, None, tick)
         return Stages(initial, final if is_qls else None, final)
-    first = _alternate(initial, rule, tick)
-    if not is_qls:
-        return Stages(initial, None, first)
+    if moments is not None:
+        return Stages(initial, None, _alternate(initial, correlation, moments, tick))
+    return _both_stages(initial, correlation, tick)
+
+
+def _both_stages(initial: Estimate, correlation: Correlation, tick: Callable[[], object]) -> Stages:
+    """Run QLS, and run it anew on a simpler correlation if it ends on an edge that is one."""
+    rule = _StageOne(correlation)
+    first = _alternate(initial, correlation, rule, tick)
     stages = Stages(initial, first, _stage_two(first, first.point, tick))
-    return _debias(stages, first.point.theta, rule, tick) if model.spec.debias and stages.final.converged else stages
+    if initial.model.spec.debias and stages.final.converged:
+        stages = _debias(stages, first.point.theta, rule, tick)
+    edge = correlation.edge(stages.final.point.theta)
+    return stages if edge is None else _both_stages(initial, edge, tick)
 
 
 def _fit_initial(model: Model, tick: Callable[[], object]) -> Estimate:
@@ -69,7 +78,9 @@ def _fit_initial(model: Model, tick: Callable[[], object]) -> Estimate:
     return _continue(plain, replace(plain.point, equation=equation, gamma=gamma), None, tick)
 
 
-def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], object]) -> Estimate:
+def _alternate(
+    initial: Estimate, correlation: Correlation, rule: CorrelationRule, tick: Callable[[], object]
+) -> Estimate:
     """Solve for beta and theta together."""
     if initial.is_exact:
         raise QLSError(
@@ -77,15 +88,15 @@ def _alternate(initial: Estimate, rule: CorrelationRule, tick: Callable[[], obje
             "Check that the response varies, and that no term is a copy of it."
         )
     model = initial.model
-    point = replace(initial.point, correlation=model.correlation)
+    point = replace(initial.point, correlation=correlation)
     root = rule.estimate(Residuals(model.blocks, point).tallied(rule), None)
     found = _continue(initial, point.at(point.beta, root.theta), rule, tick)
     # A minimum that the first residuals hid may show now that beta has moved.
     if found.converged and (
-        lower := model.correlation.lower_minimum(Residuals(model.blocks, found.point), found.point.theta)
+        lower := correlation.lower_minimum(Residuals(model.blocks, found.point), found.point.theta)
     ):
         found = _continue(found, found.point.at(found.point.beta, lower.theta), rule, tick)
-    is_feasible = model.correlation.is_feasible(Residuals(model.blocks, found.point), found.point.theta)
+    is_feasible = correlation.is_feasible(Residuals(model.blocks, found.point), found.point.theta)
     return replace(found, at_boundary=found.at_boundary or not is_feasible)
 
 

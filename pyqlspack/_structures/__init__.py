@@ -8,6 +8,7 @@ from .._correlation.structure import Structure
 from .._errors import QLSError
 from .._spellings import canonical
 from .ar1 import AR1
+from .decay import Decay
 from .exchangeable import Exchangeable
 from .familial import ExtendedFamilial, Familial
 from .independence import Independence
@@ -17,7 +18,7 @@ from .unstructured import Unstructured
 
 NAMED: dict[str, type[Structure]] = {
     kind.name: kind
-    for kind in (AR1, Exchangeable, Markov, Tridiagonal, Familial, ExtendedFamilial, Unstructured, Independence)
+    for kind in (AR1, Exchangeable, Markov, Decay, Tridiagonal, Familial, ExtendedFamilial, Unstructured, Independence)
 }
 
 

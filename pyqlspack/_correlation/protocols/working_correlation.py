@@ -82,6 +82,8 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     depends_on_gaps = False
     #: Whether it is better read by the parameters' own classes of pairs than by either.
     has_levels = False
+    #: Whether rows that share a time are part of the design.
+    expects_ties = False
     #: Whether a block's layout is its own. If not, it works from the clusters, whatever the block was prepared for.
     has_layout = True
 
@@ -114,6 +116,10 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
         for lag in range(1, min(reach + 1, clusters.sizes[-1])):
             first = clusters.neighbours(lag)
             yield first, first + lag, self.entries(theta, places[:, first], places[:, first + lag])
+
+    def pairs_by_gap(self, theta: Array, clusters: Clusters, reach: int) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield about `reach` pairs for each row, as `pairs` does, that show the correlation against the gap."""
+        return self.pairs(theta, clusters, reach)
 
     def deciding_pairs(self, theta: Array, clusters: Clusters, logits: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield pairs of rows, as `pairs` does, such that if any pair breaks its Prentice bounds, one of these does."""
@@ -171,6 +177,14 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
         if not self.clears(residuals, delta, _USABLE):
             delta = shrunk(last_true(lambda share: self.clears(residuals, shrunk(share), _SHRUNK), 0, 1))
         return Root(delta, at_boundary=True, rejected=rejected)
+
+    def edge(self, theta: Array) -> Correlation | None:
+        """Return the simpler correlation to fit instead, if theta is on an edge that is one. It has the same layout."""
+        return None
+
+    def describe_edge(self, theta: Array) -> str:
+        """Return a warning, if this correlation is such an edge."""
+        return ""
 
     def sizes(self, theta: Array) -> Array:
         return np.array([parameter.size(value) for parameter, value in zip(self.parameters, theta)])

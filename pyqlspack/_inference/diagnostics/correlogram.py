@@ -62,7 +62,8 @@ def by_level(estimate: Estimate) -> Correlogram:
 
 def _pairs(point: Point, axis: int | None, block: Block) -> Iterator[tuple[Array, Array, Array, Array]]:
     coordinates = block.clusters.coordinates
-    for first, second, values in point.correlation.pairs(point.theta, block.clusters, _MOST_LAGS):
+    pairs = point.correlation.pairs if axis is None else point.correlation.pairs_by_gap
+    for first, second, values in pairs(point.theta, block.clusters, _MOST_LAGS):
         if axis is None:
             yield first, second, second - first, values
         else:
