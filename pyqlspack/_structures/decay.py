@@ -90,7 +90,7 @@ class _Rate(LogRate):
         return 1.0 if theta <= self.limits[0] else super().report(theta)
 
 
-def _rate_parameter(times: _Times, edge: _Edge | None) -> _Rate:
+def _rate_parameter(times: _Times, edge: _Edge | None) -> LogRate:
     whole = _Rate.for_gaps("decay", times.shortest, times.span)
     if edge is _Edge.MARKOV:
         # With no noise to soften them, the objective's dips are narrow.
@@ -181,12 +181,17 @@ class _Decay(NewtonSolved[Cells, Means]):
 
     def _stage_two_root(self, residuals: BlockResiduals[Cells, None], delta: Array) -> Array:
         """Both equations are linear in the share, so find the rate at which they ask for the same one."""
-        held = residuals.hold(lambda cells, _: ChainTraces(NoisyChain(cells, delta)))
-        noise = held.sum(lambda traces: traces.noise.sum(axis=1))
+
+        def prepare(cells: Cells, _: Array) -> tuple[ChainTraces, int]:
+            pattern, copies = cells.pattern()
+            return ChainTraces(NoisyChain(pattern, delta)), copies
+
+        held = residuals.hold(prepare)
+        noise = held.sum(lambda each: each[0].noise.sum(axis=1) * each[1])
 
         @cache
         def signal(log_rate: float) -> Array:
-            return held.sum(lambda traces: traces.signal(log_rate).sum(axis=1))
+            return held.sum(lambda each: each[0].signal(log_rate).sum(axis=1) * each[1])
 
         def share(log_rate: float) -> float:
             return noise[0] / (noise[0] - signal(log_rate)[0]) if self.free[0] else 1.0

@@ -50,6 +50,15 @@ class Cells:
         means = self.means(z)
         return Means(self, means, np.square(z - self.spread(means)).sum() if self.has_ties else 0.0)
 
+    def pattern(self) -> tuple[Cells, int]:
+        """Return cells of which these are copies, and how many: one cluster's, if all have the same times."""
+        clusters = self.clusters
+        if len(clusters.runs) == 1 and clusters.weights is None:
+            times = clusters.runs[0].fold(clusters.times)
+            if (times == times[0]).all():
+                return Cells(clusters.take(slice(0, 1))), len(clusters)
+        return self, 1
+
     def decays(self, log_rate: float) -> Array:
         """Return rate * gap."""
         return np.minimum(np.exp(log_rate) * self.gaps, _FAR)
