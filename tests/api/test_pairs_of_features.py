@@ -30,7 +30,7 @@ OBJECTS = {
     "Fixed": q.Fixed(ar1(0.3, 4)),
     "own": DampedExponential(),
 }
-NAMED = ["ar1", "independence", "exchangeable", "markov", "tridiagonal", "unstructured", "fam", "ex.fam"]
+NAMED = ["ar1", "independence", "exchangeable", "markov", "decay", "tridiagonal", "unstructured", "fam", "ex.fam"]
 #: The first level of each is the plain one.
 FEATURES = {
     "method": ["qls", "gee"],
@@ -47,7 +47,7 @@ FEATURES = {
 PLAIN = {name: levels[0] for name, levels in FEATURES.items()}
 #: A level, and the levels of other features that it is refused with.
 REFUSALS = {
-    ("method", "gee"): {"correlation": ["markov", "fam", "ex.fam", "Kronecker", "own"], "debias": [True]},
+    ("method", "gee"): {"correlation": ["markov", "decay", "fam", "ex.fam", "Kronecker", "own"], "debias": [True]},
     ("dask", True): {"std_err": ["fij", "boot"]},
     ("waves", "time"): {"correlation": ["Nested", "Kronecker"]},
     ("dropout", "y"): {
