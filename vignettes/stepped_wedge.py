@@ -9,7 +9,7 @@
 import numpy as np
 import pandas as pd
 
-from pyqlspack import Kronecker, Nested, qls
+from pyqlspack import Kronecker, Nested, compare, qls
 
 rng = np.random.default_rng(7)
 sizes = rng.integers(8, 40, 12)
@@ -47,6 +47,32 @@ print(pd.DataFrame(intervals).T.round(3))
 
 # %%
 print(fit.anova(type=3, test="score").round(4))
+
+# %% [markdown]
+# ## A correlation that fades
+#
+# `Nested` gives periods one apart the same correlation as periods four apart. Under `"decay"` it is `share` within a
+# period, and falls by the factor `decay` with each period between. Here is a trial of 40 clinics in which those are
+# 0.2 and 0.6.
+
+# %%
+draw = np.random.default_rng(8)
+large = pd.DataFrame(np.indices((40, 5, 25)).reshape(3, -1).T, columns=["clinic", "period", "patient"])
+large["treated"] = (large["period"] > large["clinic"] % 4).astype(int)
+drift = draw.multivariate_normal(
+    np.zeros(5), 0.2 * 0.6 ** np.abs(np.subtract.outer(range(5), range(5))), 40, method="cholesky"
+)
+large["y"] = 0.4 * large["treated"] + drift[large["clinic"], large["period"]] + draw.normal(0, 0.8**0.5, len(large))
+nested = fit.update(data=large)
+fading = nested.update(time="period", correlation="decay")
+print(fading.summary().correlation.round(3))
+
+# %% [markdown]
+# Both fits estimate the same effect. A small CIC means precise coefficients, and a small RJ that the correlation fits.
+
+# %%
+print(pd.DataFrame({"nested": nested.confint().loc["treated"], "decay": fading.confint().loc["treated"]}).T.round(3))
+print(compare(nested, fading)[["CIC", "RJ"]].round(2))
 
 # %% [markdown]
 # ## A cohort followed over the periods
