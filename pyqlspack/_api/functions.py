@@ -56,8 +56,8 @@ def qls(
         Numbers, dates or durations (counted in days), or categories in a known order. It orders each
         cluster's rows, and gives Markov its gaps. Without it, rows keep their order.
     correlation : str or Structure
-        "ar1", "exchangeable", "markov", "tridiagonal", "fam", "ex.fam", "unstructured" or "independence", or an
-        object such as `Toeplitz(2)`, `Fixed(matrix)`, `Nested(...)`, `Kronecker(...)` or your own `Structure`.
+        "ar1", "exchangeable", "markov", "decay", "tridiagonal", "fam", "ex.fam", "unstructured" or "independence",
+        or an object such as `Toeplitz(2)`, `Fixed(matrix)`, `Nested(...)`, `Kronecker(...)` or your own `Structure`.
     std_err : str
         "san.se", "jack", "j1s", "fij", "model", "cr1", "cr2", "kc", "md" or "boot". The fit can give the others later.
     weights, offset, subset : str or vector, optional

@@ -18,7 +18,7 @@ class Information:
         diagonal = np.abs(np.diag(matrix))
         basis = np.diag(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))) if reference is None else reference.root
         values, vectors = np.linalg.eigh(basis.T @ self.matrix @ basis)
-        self.eigenvalues = np.maximum(np.abs(values), max(1e-16 * np.abs(values).max(), 1e-100))
+        self.eigenvalues = np.maximum(np.abs(values), 1e-16 * np.abs(values).max() or 1e-100)
         self.signs = np.where(values < -1e-14 * self.eigenvalues.max(), -1.0, 1.0)
         self.root: Array = basis @ vectors / np.sqrt(self.eigenvalues)
 

@@ -44,7 +44,12 @@ class _Attendance(ModelFrame):
         self._number_clusters()
         seen = seen[np.lexsort((self.visits[seen], self.owners[seen]))]
         owners = self.owners[seen]
-        # A repeated visit is left for `with_visits` to refuse.
+        if len(repeats := seen[1:][(np.diff(owners) == 0) & (np.diff(self.visits[seen]) == 0)]):
+            cluster, visit = self.labels[self.owners[repeats[0]]], self.schedule[self.visits[repeats[0]]]
+            raise QLSError(
+                f"Cluster {cluster} has more than one row at wave {visit}, and dropout= needs one row a visit. Check "
+                "that id tells the clusters apart, or remove duplicated rows."
+            )
         is_after_gap = self.visits[seen] > np.arange(len(seen)) - np.searchsorted(owners, owners)
         if is_after_gap.any() and not self.cuts_gaps:
             raise QLSError(self._describe_gaps(seen, is_after_gap))

@@ -24,8 +24,8 @@ from .._types import Array
 _WIDEST = math.log(1e11)
 
 
-class _Least(NamedTuple):
-    """A block's least log scale, and the columns of the row that has it."""
+class _Outlier(NamedTuple):
+    """How far a block's most extreme log scale lies from its mean, and the columns of the row that has it."""
 
     value: float
     row: Array
@@ -36,7 +36,7 @@ class _Tally(NamedTuple):
     information: Array
     weight: float
     extent: Extent
-    least: list[_Least]
+    outliers: list[_Outlier]
 
 
 def log_scales(gamma: Array, side: SideColumns) -> Array:
@@ -87,16 +87,18 @@ class ScaleEquation(EstimatingEquation):
         """Halfway between Newton's weights and Fisher's, a step is bounded however far off a scale is."""
         x, weights, squares = block.attachment.x, self._row_weights(gamma, block), z * z
         modelled, curvature = x.predict(gamma), scaled((1 + squares) / 2, weights)
-        row = int(np.argmin(modelled))
-        least = _Least(modelled[row], x.take(slice(row, row + 1)).dense()[:, 0])
+        distances = np.abs(modelled - modelled.mean())
+        row = int(np.argmax(distances))
+        outlier = _Outlier(distances[row], x.take(slice(row, row + 1)).dense()[:, 0])
         return _Tally(
-            x.totals(scaled(squares - 1, weights)), gram(block, curvature), curvature.sum(), Extent(modelled), [least]
+            x.totals(scaled(squares - 1, weights)), gram(block, curvature), curvature.sum(), Extent(modelled), [outlier]
         )
 
     def step(self, gamma: Array, tally: _Tally) -> tuple[Array, Array]:
         if tally.extent.high - tally.extent.low > _WIDEST:
+            where = self.describe(max(tally.outliers, key=lambda each: each.value).row)
             raise QLSError(
-                f"The scale runs to 0 {self.describe(min(tally.least, key=lambda each: each.value).row)}: the response "
+                f"The scale runs to 0 {where}: the response "
                 "has no spread about its fitted mean there. Merge that level, leave out its rows, or simplify scale=."
             )
         information = Information(tally.information)

@@ -80,7 +80,7 @@ def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -
 def _describe_labels(name: str, need: Need, examples: Sequence[str]) -> str:
     mend = "Convert it to numbers or dates (pd.to_numeric, pd.to_datetime)"
     if need is Need.DISTANCE:
-        reason, mend = "which give no gaps for a Markov correlation", f'{mend}, or use "ar1"'
+        reason, mend = "which give no gaps for a Markov or decay correlation", f'{mend}, or use "ar1"'
     else:
         reason, mend = "whose order in time is unknown", f"{mend}, or to an ordered pd.Categorical"
     return f"{name!r} holds labels, such as {listing(examples)}, {reason}. {mend}."

@@ -96,6 +96,7 @@ def test_units_do_not_matter(model):
     moved = fit(data=D.assign(y=1e9 * D.y, year=2020 + D.time / 1000), scale="~ year")
     close(moved.coef(), 1e9 * model.coef(), 1e-6)
     close(moved.predict(type="scale"), 1e18 * model.predict(type="scale"), 1e-6)
+    close(fit(data=D.assign(y=1e60 * D.y)).se() / 1e60, model.se(), 1e-6)
 
 
 def test_new_rows_pickles_and_dask():
@@ -122,6 +123,7 @@ def test_a_missing_value_drops_the_row():
         ({"formula": "I(y * (time > 1)) ~ visit", "scale": "~ visit"}, "scale runs to 0 where visit is 'v1'"),
         ({"formula": "I(y * (time != 3)) ~ visit", "scale": "~ visit", "method": gee}, "where visit is 'v3'"),
         ({"scale": "~ time + I(2 * time)"}, r"scale=.*Aliased columns: 'I\(2 \* time\)'"),
+        ({"data": D.assign(visit=D.visit.mask(D.index == 3, "v9")), "scale": "~ visit"}, "where visit is 'v9'"),
         ({"scale": "y ~ time"}, "no left side"),
         ({"dropout": "x"}, "scale= is not offered with dropout="),
         ({"formula": "count ~ x", "family": "ordinal"}, "Leave out scale="),
