@@ -44,6 +44,10 @@ _FAILURES = {
         "own, another start and bounds."
     ),
 }
+_UNDERFLOW = (
+    "The correlation over one unit of time is too small to show, and is reported as 0, though the closest rows are "
+    "correlated. Give time in a smaller unit to see it."
+)
 
 
 def find_notices(analysis: Analysis) -> list[QLSWarning]:
@@ -67,6 +71,8 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(BoundaryWarning(_describe_boundary(analysis)))
     elif estimate.is_nearly_singular:
         notices.append(BoundaryWarning(_describe_near_singularity(analysis)))
+    if any(each.underflows(value) for each, value in zip(estimate.point.correlation.parameters, estimate.point.theta)):
+        notices.append(DataWarning(_UNDERFLOW))
     if doubt := estimate.point.correlation.doubt():
         notices.append(DataWarning(doubt))
     if analysis.violates_prentice and prentice.is_material(estimate, analysis.variances.of_theta):

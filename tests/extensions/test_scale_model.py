@@ -123,7 +123,7 @@ def test_a_missing_value_drops_the_row():
         ({"formula": "I(y * (time > 1)) ~ visit", "scale": "~ visit"}, "scale runs to 0 where visit is 'v1'"),
         ({"formula": "I(y * (time != 3)) ~ visit", "scale": "~ visit", "method": gee}, "where visit is 'v3'"),
         ({"scale": "~ time + I(2 * time)"}, r"scale=.*Aliased columns: 'I\(2 \* time\)'"),
-        ({"data": D.assign(visit=D.visit.mask(D.index == 3, "v9")), "scale": "~ visit"}, "where visit is 'v9'"),
+        ({"data": D.assign(g=1 * (D.index == 3)), "formula": "y ~ x + g", "scale": "~ factor(g)"}, "where g is '1'"),
         ({"scale": "y ~ time"}, "no left side"),
         ({"dropout": "x"}, "scale= is not offered with dropout="),
         ({"formula": "count ~ x", "family": "ordinal"}, "Leave out scale="),

@@ -8,7 +8,7 @@ from helpers import Direct, ar1, close, load, memory_under, quiet, same_fit, sim
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
-from pyqlspack import BoundaryWarning, Decay, QLSError, Structure, gee, qls
+from pyqlspack import BoundaryWarning, DataWarning, Decay, QLSError, Structure, gee, qls
 
 UNEVEN, TIED = (0, 0.5, 2, 3, 6.5), (0, 0, 0, 1, 1, 2.5, 4, 4)
 
@@ -83,7 +83,8 @@ def test_dask_and_the_bootstrap():
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_unit_of_time_changes_nothing(unit):
     data = draw(TIED)
-    first, second = fit(data), fit(data.assign(time=data["time"] * unit))
+    with quiet():
+        first, second = fit(data), fit(data.assign(time=data["time"] * unit))
     close(second.se(), first.se())
     close(second.working_correlation(), first.working_correlation())
 
@@ -162,3 +163,9 @@ def test_refusals():
         gee("pixel ~ day", data, "Dog", time="day", correlation="decay")
     with pytest.raises(QLSError, match="decay structure needs the time"):
         qls("pixel ~ day", data, "Dog", correlation="decay")
+
+
+def test_a_rate_that_rounds_to_zero_says_so():
+    data = load("rat").assign(eons=lambda d: d.time / 1e6)
+    with pytest.warns(DataWarning, match="smaller unit"):
+        assert qls("bp ~ time", data, "id", time="eons", correlation="markov").alpha.item() == 0

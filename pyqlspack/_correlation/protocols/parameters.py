@@ -46,6 +46,10 @@ class Parameter:
         low, high = self.search
         return not low < theta < high
 
+    def underflows(self, theta: float) -> bool:
+        """Say whether alpha rounds to 0, though theta still gives some correlation."""
+        return False
+
     def shrunk(self, theta: float, share: float) -> float:
         """Move towards no correlation, where that is known to be at 0."""
         return theta if self.starts else share * theta
@@ -63,6 +67,10 @@ class Parameter:
     def report(self, theta: float) -> float:
         """Return alpha."""
         return theta
+
+    def restate(self, alpha: float) -> float:
+        """Return theta; NaN if there is none."""
+        return alpha
 
     def report_slope(self, theta: float) -> float:
         """Return d alpha / d theta."""
@@ -113,8 +121,16 @@ class LogRate(_Transformed):
     def size(self, theta: float) -> float:
         return 1.0
 
+    def underflows(self, theta: float) -> bool:
+        return theta < self.high and self.report(theta) == 0
+
     def report(self, theta: float) -> float:
         return 0.0 if theta >= self.high else math.exp(-math.exp(theta))
+
+    def restate(self, alpha: float) -> float:
+        if not 0 < alpha < 1:
+            return {0.0: self.high + 10, 1.0: self.limits[0]}.get(alpha, math.nan)
+        return math.log(-math.log(alpha))
 
     def report_slope(self, theta: float) -> float:
         return -math.exp(theta) * self.report(theta)
@@ -127,6 +143,8 @@ class Stretched(_Transformed):
     bounds: tuple[float, float] = (0.0, 1.0)
 
     def restate(self, alpha: float) -> float:
+        if not self.bounds[0] < alpha < self.bounds[1]:
+            return math.nan
         below, above = (abs(alpha - bound) if math.isfinite(bound) else 1.0 for bound in self.bounds)
         return math.log(below) - math.log(above)
 
