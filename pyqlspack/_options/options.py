@@ -54,7 +54,11 @@ def _scale(given: object) -> str | float:
     return canonical("scale", given) if isinstance(given, str) else float(_number("scale", Real, 0, given))
 
 
-def _seed(given: object) -> int | None:
+def check_draws(given: object) -> int:
+    return _number("draws", Integral, 1, given)
+
+
+def check_seed(given: object) -> int | None:
     return None if given is None else _number("seed", Integral, -1, given)
 
 
@@ -108,8 +112,8 @@ class Options:
     na_action: str = _argument(partial(canonical, "na_action"), "omit")
     tol: float = _argument(partial(_number, "tol", Real, 0), 1e-9)
     maxiter: int = _argument(partial(_number, "maxiter", Integral, 0), 100)
-    draws: int = _argument(partial(_number, "draws", Integral, 1), 500)
-    seed: int | None = _argument(_seed, 0)
+    draws: int = _argument(check_draws, 500)
+    seed: int | None = _argument(check_seed, 0)
     start: pd.Series | Array | None = _argument(_start, None)
     waves: Any = _argument(snapshot, None)
     aliased: str = _argument(partial(canonical, "aliased"), "refuse")
