@@ -5,6 +5,7 @@ from ._api.comparison import compare, regression_table
 from ._api.estimates import Estimates
 from ._api.fit import Fit
 from ._api.functions import gee, qls
+from ._api.plan import Plan, expand_grid, plan
 from ._api.pooled import pool
 from ._correlation.structure import Structure
 from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
@@ -45,6 +46,7 @@ __all__ = [
     "Kronecker",
     "Markov",
     "Nested",
+    "Plan",
     "PrenticeWarning",
     "QLSError",
     "QLSWarning",
@@ -55,11 +57,13 @@ __all__ = [
     "binomial",
     "compare",
     "datasets",
+    "expand_grid",
     "gaussian",
     "gee",
     "inverse_gaussian",
     "negative_binomial",
     "ordinal",
+    "plan",
     "poisson",
     "pool",
     "qls",

@@ -12,6 +12,7 @@ TARGET = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
     "Fitting": "qls gee Dropout pool compare regression_table datasets.load",
     "Results": "Fit Estimates",
+    "Planning": "plan expand_grid Plan",
     "Structures": "Structure AR1 Exchangeable Markov Tridiagonal Toeplitz Familial ExtendedFamilial Unstructured "
     "Decay Nested Kronecker Fixed Independence",
     "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial ordinal",

@@ -54,7 +54,7 @@ def _estimate(
     source: Source, spec: Specification, extension: Extension, tick: Callable[[], object]
 ) -> tuple[Basis, Stages]:
     options = extension.options
-    basis, blocks, start = _condition(source, spec.family, drops_aliased=options.aliased == "drop")
+    basis, blocks, start = condition(source, spec.family, None if options.aliased == "drop" else _MEND_ALIASING)
     source.release()
     extension.check(blocks)
     spec = replace(spec, family=estimate_family(spec, blocks))
@@ -78,17 +78,20 @@ def _match_start(given: pd.Series | Array, names: Sequence[str]) -> Array:
     return given[list(names)].to_numpy() if isinstance(given, pd.Series) else given
 
 
-def _condition(source: Source, family: Family, *, drops_aliased: bool) -> tuple[Basis, Blocks[Block], Start]:
-    """Build the blocks, and build them again in other columns if theirs are nearly dependent."""
+def condition(source: Source, family: Family, mend: str | None, fewest: int = 2) -> tuple[Basis, Blocks[Block], Start]:
+    """Build the blocks, and build them again in other columns if theirs are nearly dependent.
+
+    Aliased columns are refused with the `mend`, or without one are dropped. `fewest` is a number of clusters.
+    """
     basis, design = source.description.basis, source.description.design
     blocks = source.blocks(basis)
-    if blocks.sum(lambda block: len(block.clusters)) < 2:
+    if blocks.sum(lambda block: len(block.clusters)) < fewest:
         raise QLSError("The rows used form one cluster, and at least two are needed. Check that id names the clusters.")
     start = find_start(blocks, family)
     if start.is_well_conditioned:
         return basis, blocks, start
     judged_by_spread = design.single_variables & design.terms.has_intercept
-    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, mend=None if drops_aliased else _MEND_ALIASING)
+    basis = orthogonalise(blocks, basis, design.names, judged_by_spread, mend=mend)
     del blocks
     blocks = source.blocks(basis)
     return basis, blocks, find_start(blocks, family)

@@ -17,9 +17,12 @@ from .._families.family import Family
 from .._hypotheses import wald_tests as testing
 from .._inference.diagnostics.criteria import information_criteria
 from .._options.options import Options
+from .._planning.drawing import simulate_fit
+from .._planning.pilot import plan_from
 from .._reports import figures
 from .._reports.summary import Summary
 from .._spellings import canonical
+from .plan import Plan
 from .results import Results
 
 if TYPE_CHECKING:
@@ -210,6 +213,26 @@ class Fit(Results):
         ['(Intercept)', 'time', 'group4']
         """
         return make_fit(*updating.update(self._analysis, formula, changes, caller_namespace()))
+
+    def simulate(self, seed: int | None = 0) -> pd.Series:
+        """Draw a new response for the rows used, on their index, with the fit's means, variances and correlations.
+
+        A binary outcome is drawn as 0 and 1, and a transformed one on the formula's scale.
+        """
+        return simulate_fit(self._analysis, seed)
+
+    def plan(self, data: Any = None, **changes: Any) -> Plan:
+        """Return a `Plan` that supposes the fit's coefficients, alpha and scale.
+
+        Parameters
+        ----------
+        data : frame, optional
+            One cluster of each kind. By default each of the fit's own clusters is a kind.
+        **changes
+            Any of `plan`'s `id`, `time`, `correlation`, `offset`, `scale`, `coef`, `alpha`, `shares` and `retention`.
+            Coefficients that `coef` does not name keep the fit's values.
+        """
+        return Plan(plan_from(self._analysis, data, changes, caller_namespace()))
 
     def influence(self) -> pd.DataFrame:
         """Return each cluster's `size`, `leverage`, `cooks_distance` and `dfbeta:<coefficient>`, indexed by id.

@@ -148,3 +148,20 @@ def draw_means(ax: Axes | None, table: pd.DataFrame, xlabel: str, ylabel: str, l
         ax.legend(drawn, [_text(line) for line in lines], title=_text(legend) or None)
     ax.set(xlabel=_text(xlabel), ylabel=_text(ylabel))
     return ax
+
+
+def draw_power(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
+    """`table` has `clusters` and `power`, and `mc.error` if the power was simulated."""
+    ax = _axes(ax)
+    from matplotlib.ticker import MaxNLocator
+
+    is_marked = len(table) <= 2 * _MOST_LABELLED
+    (line,) = ax.plot(table["clusters"], table["power"], "o-" if is_marked else "-")
+    if "mc.error" in table:
+        reach = 1.96 * table["mc.error"]
+        ax.vlines(table["clusters"], table["power"] - reach, table["power"] + reach, color=line.get_color())
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.set(ylim=(0, 1.02), yticks=np.arange(11) / 10, xlabel="Clusters in all", ylabel="Power", title=_text(title))
+    ax.grid(color="0.9")
+    ax.set_axisbelow(True)
+    return ax

@@ -26,6 +26,9 @@ class Information:
     def inverse(self) -> Array:
         return self.root * self.signs @ self.root.T
 
+    def times(self, factor: float) -> Information:
+        return Information(factor * self.matrix, self)
+
     def solve(self, score: Array) -> Array:
         return self.root @ (self.signs * (score @ self.root))
 

@@ -56,6 +56,8 @@ class Family(ABC):
     #: The names of a row's means, and of the thresholds that take the intercept's place, if there are several.
     outcomes: Sequence[str] = ()
     thresholds: Sequence[str] = ()
+    #: Whether it has no parameter left to estimate before the fit.
+    is_settled = True
     #: Whether the estimating equation is linear in the coefficients.
     is_linear = False
     #: Whether the quasi-likelihood is concave in the coefficients, and scoring is Newton's method.

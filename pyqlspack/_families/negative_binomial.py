@@ -32,7 +32,7 @@ class _NegativeBinomial(MeanFamily):
 
     def __init__(self, theta: float, link: str, *, is_estimate: bool = False) -> None:
         super().__init__(link)
-        self.theta, self._is_estimate = theta, is_estimate
+        self.theta, self._is_estimate, self.is_settled = theta, is_estimate, math.isfinite(theta)
 
     def __repr__(self) -> str:
         theta = f"{self.theta:g}, " if math.isfinite(self.theta) else ""
@@ -53,7 +53,7 @@ class _NegativeBinomial(MeanFamily):
 
     def estimated(self, fit: Callable[[Family], Blocks[Fitted]]) -> Family:
         """Alternate between beta and theta, as glm.nb does."""
-        if math.isfinite(self.theta):
+        if self.is_settled:
             return self
         family, last = poisson(self.link.name), math.inf
         for _ in range(_ROUNDS):

@@ -12,6 +12,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from .._blocks import Blocks
 from .._estimation.block import Block
 from .._estimation.deletion import cluster_contributions, inflate
 from .._estimation.information import Information
@@ -68,13 +69,13 @@ def _joint_sums(
     return reduce(add, itertools.starmap(sums, _vectors(point, information, contrasts, block)))
 
 
-def joint_degrees(estimate: Estimate, rows: Array) -> float:
+def joint_degrees(blocks: Blocks[Block], point: Point, information: Information, rows: Array) -> float:
     """Return eta, for Hotelling's T^2 on independent rows."""
-    information, (q, p) = estimate.totals.information, rows.shape
+    q, p = rows.shape
     contrasts = np.linalg.qr((rows @ information.root).T)[0]
     total, most = 0.0, max(_ENTRIES // (q * p * p), 1)
     for start in range(0, q, most):
-        sums = partial(_joint_sums, estimate.point, information, contrasts, slice(start, start + most))
-        diagonal, products = estimate.model.blocks.sum(sums)
+        sums = partial(_joint_sums, point, information, contrasts, slice(start, start + most))
+        diagonal, products = blocks.sum(sums)
         total += np.einsum("satb,sbta->", products, products) + np.square(products).sum()
     return q * (q + 1) / (total + diagonal)

@@ -28,6 +28,8 @@ from .wald import Test, statistic
 
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
 _POWERS = {"kc": 0.5, "cr2": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
+#: The kinds that are tested on t, with the clusters less the coefficients for degrees of freedom.
+TESTED_ON_T = ("kc", "md")
 _JACKKNIVES = ("jack", "j1s", "fij")
 # A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
 _FEW_DRAWS = 0.02
@@ -64,7 +66,7 @@ class Variances:
         """Return the degrees of freedom that all tests share: infinite for normal ones, and NaN if each has its own."""
         if kind == "cr2":
             return np.nan
-        return self._spare_clusters(kind, 0) if kind in ("kc", "md") else np.inf
+        return self._spare_clusters(kind, 0) if kind in TESTED_ON_T else np.inf
 
     def row_degrees(self, kind: str, rows: Array) -> Array:
         """Return the degrees of freedom of each row's combination of the coefficients."""
@@ -77,7 +79,8 @@ class Variances:
         q, value = len(rows), statistic(rows, distances, self.of_beta(kind))
         if kind != "cr2" or not q:
             return Test(q, value, self.degrees(kind))
-        eta = joint_degrees(self.estimate, rows)
+        estimate = self.estimate
+        eta = joint_degrees(estimate.model.blocks, estimate.point, estimate.totals.information, rows)
         return Test(q, value, eta - q + 1, (eta - q + 1) / eta) if eta > q - 1 else Test(q, value, np.nan, np.nan)
 
     def theta_spread(self, kind: str) -> tuple[Array, float]:

@@ -16,7 +16,7 @@ CASES = {
 
 READINGS = {
     f"{name}: {case['name']}": case
-    for name in ("ports", "means", "missing", "trials", "outcomes", "terms", "covariance")
+    for name in ("ports", "means", "missing", "trials", "outcomes", "terms", "covariance", "planning")
     for case in json.loads((HERE / f"cases/{name}.json").read_text())
 }
 
