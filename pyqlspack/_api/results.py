@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from .._analysis.analysis import Analysis
+from .._analysis.hypothesis import read_hypothesis, read_labelled
 from .._analysis.tables import coefficient_quantities, interval_table, tidy_table
 from .._display.rendering import Document
 from .._errors import QLSError, warn
 from .._estimation.design.estimability import Defects
 from .._hypotheses.anova import Refits, anova, choose_test, nested_anova
-from .._hypotheses.reading import read_hypothesis, read_labelled
 from .._hypotheses.wald_tests import wald_test
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities

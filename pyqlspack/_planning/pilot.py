@@ -53,7 +53,8 @@ def plan_from(analysis: Analysis, data: Any, changes: Mapping[str, Any], namespa
 def _refuse(analysis: Analysis, changes: Mapping[str, Any]) -> None:
     for name in changes.keys() - set(_CHANGES):
         raise QLSError(
-            f"A fit's plan can change {listing(_CHANGES, 12)}, but not {name!r}.{suggest(name, _CHANGES)} "
+            f"plan() has no argument {name!r}.{suggest(name, _CHANGES)} "
+            f"A fit's plan can change {listing(_CHANGES, 12)}. "
             "For another model, use pyqlspack.plan()."
         )
     family = analysis.estimate.point.family

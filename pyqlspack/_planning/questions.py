@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis.hypothesis import read_hypothesis
 from .._errors import ConvergenceWarning, QLSError, listing, warn
-from .._hypotheses.reading import read_hypothesis
 from .._options.options import check_draws
 from .._spellings import canonical
 from .._types import Array

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.fitting import analyse
+from .._analysis.hypothesis import read_hypothesis
 from .._errors import QLSError, QLSWarning
 from .._formula.environment import columns_named_by
-from .._hypotheses.reading import read_hypothesis
 from .._inference.wald import Test
 from .._options.options import Options
 from .._progress import progress

@@ -34,7 +34,7 @@ def frames_of_ours(error):
     return len(own) + (frames_of_ours(error.__cause__) if error else 0)
 
 
-@pytest.mark.parametrize("name", CALLABLES)
+@pytest.mark.parametrize("name", [name for name in CALLABLES if name != "expand_grid"])  # Its keywords are columns.
 def test_the_whole_interface_explains_a_strange_keyword(name):
     with pytest.raises((TypeError, QLSError), match=r"has no argument 'zzz'\.") as caught:
         CALLABLES[name](zzz=1)
