@@ -62,6 +62,8 @@ def _refuse(analysis: Analysis, changes: Mapping[str, Any]) -> None:
         raise QLSError(f"A plan is not offered for the {family.name} family. Plan for a binary split of the levels.")
     if not analysis.estimate.converged:
         raise QLSError("The fit did not converge, so its numbers are no ground for a plan. Mend the fit first.")
+    if aliased := analysis.coefficients.aliased:
+        raise QLSError(f"A plan has no aliased columns, and the fit dropped {listing(aliased)}. Refit without them.")
     if family.counts_successes and not analysis.source.description.is_binary:
         raise QLSError("A plan takes a binary outcome, not proportions or counts. Give one row for each trial.")
 
@@ -127,7 +129,8 @@ def _with_the_fits_coefficients(study: Study, coef: Mapping[str, float]) -> Stud
     if np.abs(z).max() < 1e-6 * np.sqrt(study.scale):
         return same
     notice = DataWarning(
-        "The formula's terms are coded anew on the plan's rows, with other levels, centres or knots. The means are "
-        "the fit's, but the coefficients differ: print the plan to see them."
+        "The formula's terms are coded anew on the plan's rows, with other levels, centres or knots. Its "
+        "coefficients are those that come nearest to the fit's means: print the plan to see them. To keep the coding, "
+        "write it with fixed numbers."
     )
     return replace(study, notices=(*study.notices, notice))

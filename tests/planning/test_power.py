@@ -188,6 +188,7 @@ def test_expand_grid_keeps_categories():
         (lambda: study().power("arm", 2), "too few"),
         (lambda: study().power("arm", 20, std_err="md"), "has no formula"),
         (lambda: study().power("arm", 20, debias=True), "Give draws="),
+        (lambda: qls("bp ~ time + I(2 * time)", load("rat"), "id", aliased="drop").plan(), "no aliased columns"),
         (lambda: expand_grid(a=range(10**4), b=range(10**4)), "limit is 20,000,000"),
     ],
 )
