@@ -10,6 +10,7 @@ from ._api.pooled import pool
 from ._correlation.structure import Structure
 from ._errors import BoundaryWarning, ConvergenceWarning, DataWarning, PrenticeWarning, QLSError, QLSWarning
 from ._families.negative_binomial import negative_binomial
+from ._families.nominal import nominal
 from ._families.ordinal import ordinal
 from ._families.standard import Gamma, binomial, gaussian, inverse_gaussian, poisson
 from ._options.dropout import Dropout
@@ -62,6 +63,7 @@ __all__ = [
     "gee",
     "inverse_gaussian",
     "negative_binomial",
+    "nominal",
     "ordinal",
     "plan",
     "poisson",

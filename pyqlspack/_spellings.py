@@ -17,6 +17,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "inverse.gaussian": ("igaussian",),
         "negative.binomial": ("nbinomial",),
         "ordinal": (),
+        "nominal": (),
     },
     "link": dict.fromkeys(("identity", "log", "logit", "probit", "cloglog", "inverse", "sqrt", "1/mu^2"), ()),
     "correlation": {

@@ -15,7 +15,7 @@ GROUPS = {
     "Planning": "plan expand_grid Plan",
     "Structures": "Structure AR1 Exchangeable Markov Tridiagonal Toeplitz Familial ExtendedFamilial Unstructured "
     "Decay Nested Kronecker Fixed Independence",
-    "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial ordinal",
+    "Families": "gaussian binomial poisson Gamma inverse_gaussian negative_binomial ordinal nominal",
     "Errors and warnings": "QLSError QLSWarning ConvergenceWarning BoundaryWarning PrenticeWarning DataWarning",
 }
 

@@ -129,5 +129,9 @@ class Analysis:
         columns = np.linalg.solve(to_user.T, np.linalg.inv(start.root).T)
         if self.design.terms.has_intercept and p > 1:
             columns = columns - np.outer(columns @ columns[0], columns[0]) / (columns[0] @ columns[0])
-        effects = np.abs(to_user @ step[:p]) * np.linalg.norm(columns, axis=1)
+        steps = (self.coefficients.rows(range(p)) @ step).reshape(p, -1)
+        effects, names = (
+            (np.abs(steps) * np.linalg.norm(columns, axis=1)[:, None]).ravel(),
+            self.coefficients.names_of(range(p)),
+        )
         return [names[k] for k in np.argsort(-effects) if effects[k] > 0.1 * effects.max()]

@@ -24,7 +24,8 @@ class Coefficients:
         self.aliased = [design.names[column] for column in np.delete(np.arange(len(design.names)), columns)]
         edges = ([int(np.searchsorted(columns, edge)) for edge in (span.start, span.stop)] for span in design.spans)
         self.spans = {term: range(*edge) for term, edge in zip(design.terms.terms, edges)}
-        self.names, self.to_user = self.column_names, self.padded(basis.to_user)
+        self.names = [self._name(level, name) for level in self._levels for name in self.column_names]
+        self.to_user = self._with_cuts(np.kron(np.eye(family.n_predictors), basis.to_user))
         #: What the working coefficients hold that is no part of a row's linear predictor.
         self.origin = np.zeros(self.to_user.shape[1])
         if family.thresholds:
@@ -37,13 +38,33 @@ class Coefficients:
         self.names = [*self.column_names[1:], *self.family.thresholds]
         self.to_user = np.vstack([self.to_user[1:], cuts - self.origin])
 
-    def padded(self, rows: Array, value: float = 0.0) -> Array:
-        """Extend rows in the design's columns to the family's cuts."""
+    @property
+    def _levels(self) -> Sequence[str | None]:
+        return self.family.predictors or [None]
+
+    @staticmethod
+    def _name(level: str | None, column: str) -> str:
+        return column if level is None else f"{level}:{column}"
+
+    def _with_cuts(self, rows: Array, value: float = 0.0) -> Array:
         return np.hstack([rows, np.full((len(rows), self.family.n_cuts), value)]) if self.family.n_cuts else rows
 
+    def padded(self, rows: Array) -> Array:
+        """Restate rows in the design's columns in all the coefficients: each row once for every linear predictor."""
+        if not self.family.predictors:
+            return self._with_cuts(rows)
+        count = self.family.n_predictors
+        return np.einsum("kl,rp->rklp", np.eye(count), rows).reshape(count * len(rows), count * rows.shape[1])
+
+    def names_of(self, columns: Sequence[int]) -> list[str]:
+        """Name what `rows` gives."""
+        return [self._name(level, self.column_names[column]) for column in columns for level in self._levels]
+
     def latent(self, x: Array) -> Array:
-        """Return the gradients of means on the link's scale. With thresholds, they are measured from their average."""
-        return self.padded(x.T, -1 / (self.family.n_cuts + 1)).T
+        """Return the gradients of the first linear predictor. With thresholds, it is measured from their average."""
+        if self.family.predictors:
+            return np.pad(x, ((0, len(self.names) - len(x)), (0, 0)))
+        return self._with_cuts(x.T, -1 / (self.family.n_cuts + 1)).T
 
     def rows(self, columns: Sequence[int], leading: int | None = None) -> Array:
         """Return the rows that give some columns' coefficients, in the fit or in a refit to its leading columns."""
@@ -60,5 +81,8 @@ class Coefficients:
 
     def places_by_term(self) -> dict[str, list[int]]:
         """Return the places among `names` of each term's coefficients."""
-        shift = 1 if self.family.thresholds else 0
-        return {self.design.terms.label(term): [k - shift for k in span] for term, span in self.spans.items()}
+        starts = np.arange(self.family.n_predictors) * len(self.column_names) - bool(self.family.thresholds)
+        return {
+            self.design.terms.label(term): [int(start + k) for start in starts for k in span]
+            for term, span in self.spans.items()
+        }

@@ -33,7 +33,7 @@ def residuals(analysis: Analysis, kind: str) -> Any:
             return np.atleast_2d(point.residuals(block)[0])
         return np.atleast_2d(family.raw_residuals(kind, block.y, point.predictor(block), point.cuts))
 
-    names = family.thresholds if kind == "pearson" else family.outcomes
+    names = (kind == "pearson" and family.thresholds) or family.outcomes
     return analysis.by_row(compute, list(names)) if names else analysis.by_row(compute, ["residual"])["residual"]
 
 
@@ -82,11 +82,19 @@ class _Predictor(ABC):
 
 class _Means(_Predictor):
     def __init__(self, point: Point) -> None:
-        self.family, self.beta, self.cuts = point.family, point.beta[: point.n_columns], point.cuts
+        self.family, self.beta, self.cuts = point.family, point.of_columns, point.cuts
         self.names = list(point.family.outcomes) or ["fit"]
 
     def of_columns(self, x: Columns, offset: Array) -> Array:
         return np.atleast_2d(self.family.mean(x.predict(self.beta) + offset, self.cuts))
+
+
+class _Logits(_Predictor):
+    def __init__(self, point: Point) -> None:
+        self.beta, self.names = point.of_columns, list(point.family.predictors)
+
+    def of_columns(self, x: Columns, offset: Array) -> Array:
+        return x.predict(self.beta)
 
 
 class _Predictions(_Predictor):
@@ -127,7 +135,9 @@ def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, 
     predictor: _Predictor
     if is_response and not (with_limits or se_fit):
         predictor = _Means(point)
-    elif is_response and not point.family.has_mean:
+    elif point.family.predictors and not (with_limits or se_fit):
+        predictor = _Logits(point)
+    elif point.family.predictors or (is_response and not point.family.has_mean):
         raise QLSError("predict gives no errors for the levels' probabilities. Use margins(), with the values in at=.")
     else:
         critical = _critical_values(analysis, newdata, level) if with_limits else None
@@ -136,7 +146,7 @@ def predict(analysis: Analysis, newdata: Any, scale: str, interval: str | None, 
         table = analysis.by_row(predictor.of_block, predictor.names)
     else:
         table = _by_new_row(analysis.new_rows, newdata, predictor.of_new_rows, predictor.names)
-    return table if len(predictor.names) > 1 else table["fit"]
+    return table["fit"] if predictor.names == ["fit"] else table
 
 
 def _predict_scales(analysis: Analysis, newdata: Any) -> Any:

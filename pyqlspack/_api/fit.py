@@ -90,7 +90,7 @@ class Fit(Results):
     def fitted(self) -> Any:
         """Return the fitted means of the rows used, in the data's order and on its index.
 
-        For an ordinal outcome it is a frame with each level's probability.
+        For an ordinal or nominal outcome it is a frame with each level's probability.
         """
         found = self.predict(type="response")
         return found if self.family.outcomes else found.rename("fitted")
@@ -99,6 +99,7 @@ class Fit(Results):
         """Return "pearson", "response" or "working" residuals, in the data's order and on its index.
 
         For an ordinal outcome it is a frame: whitened ones by threshold, or "response" ones by level.
+        For a nominal outcome, both go by level.
         """
         return rows.residuals(self._analysis, type)
 
@@ -139,6 +140,7 @@ class Fit(Results):
         Series or DataFrame
             On `newdata`'s index, with NaN for incomplete rows. With an interval, the columns `fit`, `lwr` and `upr`.
             For an ordinal outcome, "response" gives each level's probability, and "link" leaves out the thresholds.
+            For a nominal one, "response" gives the same, and "link" each level's logit against the reference.
 
         Examples
         --------

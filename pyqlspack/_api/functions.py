@@ -50,7 +50,7 @@ def qls(
     id : str, vector or list of str
         The cluster of each row: a column, an R expression, or several columns. Rows may come in any order.
     family : str or family
-        "gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian", "negative.binomial" or "ordinal"; a
+        "gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian", "negative.binomial", "ordinal" or "nominal"; a
         constructor, called or not, such as `binomial(link="probit")`; such a call as text; or a family of statsmodels.
     time : str or vector, optional
         Numbers, dates or durations (counted in days), or categories in a known order. It orders each

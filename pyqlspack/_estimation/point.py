@@ -54,14 +54,20 @@ class Point:
 
     @property
     def cuts(self) -> Array:
-        return self.beta[..., self.n_columns :]
+        return self.beta[..., self.beta.shape[-1] - self.family.n_cuts :]
 
     @property
     def n_columns(self) -> int:
-        return self.beta.shape[-1] - self.family.n_cuts
+        return (self.beta.shape[-1] - self.family.n_cuts) // self.family.n_predictors
+
+    @property
+    def of_columns(self) -> Array:
+        """The coefficients of the design's columns, with an axis for the linear predictors if there are several."""
+        own = self.beta[..., : self.beta.shape[-1] - self.family.n_cuts]
+        return own.reshape(*own.shape[:-1], -1, self.n_columns) if self.family.predictors else own
 
     def predictor(self, block: Block) -> Array:
-        eta = block.x.predict(self.beta[..., : self.n_columns])
+        eta = block.x.predict(self.of_columns)
         return eta if block.offset is None else eta + block.offset
 
     def means(self, block: Block) -> Array:

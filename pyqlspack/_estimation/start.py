@@ -35,13 +35,13 @@ class Start(NamedTuple):
 
 
 def find_start(blocks: Blocks[Block], family: Family) -> Start:
-    eta, cuts = family.centre(blocks.sum(lambda block: family.tally(block.y)))
+    eta, own = family.centre(blocks.sum(lambda block: family.tally(block.y)))
     matrix, targets = blocks.sum(partial(_normal_equations, family, eta))
     if not (np.isfinite(matrix).all() and np.isfinite(targets).all()):
         raise QLSError("The data's sums of squares overflow. Rescale the response or the largest columns.")
     information = Information(matrix)
-    beta, safe = (np.append(information.solve(target), cuts) for target in targets)
-    if family.thresholds:
+    beta, safe = (family.first_coefficients(information.solve(target), own) for target in targets)
+    if not family.has_mean:
         point = Point(family, Uncorrelated(), beta, np.empty(0))
         information = Information(blocks.sum(lambda block: Equation(point, block).information()))
     return Start(beta, safe, information)

@@ -10,6 +10,7 @@ from .._errors import QLSError, listing
 from .._spellings import canonical
 from .family import Family
 from .negative_binomial import negative_binomial
+from .nominal import nominal
 from .ordinal import ordinal
 from .standard import Gamma, binomial, gaussian, inverse_gaussian, poisson
 
@@ -21,6 +22,7 @@ _CONSTRUCTORS: dict[str, Callable[..., Family]] = {
     "inverse.gaussian": inverse_gaussian,
     "negative.binomial": negative_binomial,
     "ordinal": ordinal,
+    "nominal": nominal,
 }
 
 

@@ -19,7 +19,8 @@ from .links import LINKS, Identity, Link
 class Slopes(NamedTuple):
     """The derivatives of some values by eta, where None stands for ones, and by each of the family's cuts.
 
-    A family with cuts has several series of values, along the axis before the rows.
+    A categorical family has several series of values, along the axis before the rows. Its `by_eta` has a first axis
+    for the linear predictors, and its `by_cuts` is never None.
     """
 
     by_eta: Array | None
@@ -53,6 +54,10 @@ class Family(ABC):
     counts_successes = False
     #: Whether the response is read as places among ordered levels.
     takes_ranks = False
+    #: Whether it is read as places among levels in no order.
+    takes_levels = False
+    #: The names of a row's linear predictors, if each has coefficients of its own.
+    predictors: Sequence[str] = ()
     #: The names of a row's means, and of the thresholds that take the intercept's place, if there are several.
     outcomes: Sequence[str] = ()
     thresholds: Sequence[str] = ()
@@ -74,6 +79,15 @@ class Family(ABC):
     @property
     def n_cuts(self) -> int:
         return max(len(self.thresholds) - 1, 0)
+
+    @property
+    def n_predictors(self) -> int:
+        return max(len(self.predictors), 1)
+
+    @property
+    def reference(self) -> str | None:
+        """The level that several linear predictors are measured against."""
+        return None
 
     @property
     def ratio_name(self) -> str | None:
@@ -108,8 +122,12 @@ class Family(ABC):
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes: ...
 
     @abstractmethod
-    def mean_bends(self, eta: Array, cuts: Array) -> Slopes:
-        """Return the derivatives of the means' own derivative by eta."""
+    def mean_moves(self, eta: Array, cuts: Array, moves: Array) -> Array:
+        """Return the rate at which the means change as eta changes at the rate `moves`."""
+
+    @abstractmethod
+    def mean_bends(self, eta: Array, cuts: Array, moves: Array) -> Slopes:
+        """Return the derivatives of `mean_moves`, with `moves` held."""
 
     @abstractmethod
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
@@ -125,7 +143,11 @@ class Family(ABC):
 
     @abstractmethod
     def centre(self, tally: Array) -> tuple[float, Array]:
-        """Return eta and the cuts of a model with no terms."""
+        """Return eta for a model with no terms, and what else `first_coefficients` needs, such as the cuts."""
+
+    def first_coefficients(self, solved: Array, own: Array) -> Array:
+        """Return all the coefficients, given those of the columns for `start_targets`."""
+        return np.append(solved, own)
 
     @abstractmethod
     def start_targets(self, y: Array, eta: float) -> tuple[Array, Array | None]:
@@ -180,8 +202,11 @@ class MeanFamily(Family):
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes:
         return Slopes(self.link.slope(eta, self.link.inverse(eta)))
 
-    def mean_bends(self, eta: Array, cuts: Array) -> Slopes:
-        return Slopes(self.link.bend(eta, self.link.inverse(eta)))
+    def mean_moves(self, eta: Array, cuts: Array, moves: Array) -> Array:
+        return scaled(moves, self.mean_slopes(eta, cuts).by_eta)
+
+    def mean_bends(self, eta: Array, cuts: Array, moves: Array) -> Slopes:
+        return Slopes(self.link.bend(eta, self.link.inverse(eta)) * moves)
 
     def raw_residuals(self, kind: str, y: Array, eta: Array, cuts: Array) -> Array:
         mu = self.link.inverse(eta)

@@ -16,6 +16,7 @@ from .._errors import QLSError, listing
 from .._public import public
 from .._spellings import canonical
 from .._types import Array
+from .categorical import CategoricalFamily
 from .family import Family, Slopes
 from .links import LINKS
 
@@ -51,12 +52,11 @@ def _before(values: Array, first: float) -> Array:
     return np.concatenate([np.full_like(values[..., :1, :], first), values[..., :-1, :]], axis=-2)
 
 
-class _Ordinal(Family):
-    """Responses are places among the levels, from 0. Values are (..., thresholds, rows)."""
+class _Ordinal(CategoricalFamily):
+    """Values are (..., thresholds, rows)."""
 
     name = "ordinal"
-    means = (0.0, 1.0)
-    has_mean, takes_ranks = False, True
+    takes_ranks = True
 
     def __init__(self, link: str, levels: Sequence[str] = ()) -> None:
         self.link = LINKS[canonical("link", link)]
@@ -97,7 +97,7 @@ class _Ordinal(Family):
         precision = scaled(1 / np.sqrt(passing * level), root_weights)
         z = precision * ((y == places) * passing - (y > places) * (level / reached))
         own, following = precision * density, -precision * passing * _before(density, 0)
-        return z, Slopes(-own - following, self._by_cuts(own, following))
+        return z, Slopes((-own - following)[None], self._by_cuts(own, following))
 
     def residual_slopes(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> Slopes:
         def slope(of_eta: float, of_cuts: Array | float, step: float) -> Array:
@@ -108,7 +108,9 @@ class _Ordinal(Family):
             return np.subtract(*ends) / (2 * step)
 
         by_eta, step = slope(1, 0, _STEP), _STEP * np.diff(cuts, prepend=0).min(initial=1)
-        return Slopes(by_eta, np.reshape([slope(0, each, step) for each in np.eye(self.n_cuts)], (-1, *by_eta.shape)))
+        return Slopes(
+            by_eta[None], np.reshape([slope(0, each, step) for each in np.eye(self.n_cuts)], (-1, *by_eta.shape))
+        )
 
     def mean(self, eta: Array, cuts: Array) -> Array:
         level, above, _ = self._chances(eta, cuts)
@@ -117,33 +119,19 @@ class _Ordinal(Family):
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes:
         return self._of_levels(self._chances(eta, cuts)[2])
 
-    def mean_bends(self, eta: Array, cuts: Array) -> Slopes:
+    def mean_bends(self, eta: Array, cuts: Array, moves: Array) -> Slopes:
         distances = np.append(0, cuts)[:, None] - eta
-        return self._of_levels(-self.link.bend(distances, self.link.inverse(distances)))
+        return self._of_levels(-self.link.bend(distances, self.link.inverse(distances)) * moves)
 
     def _of_levels(self, by_threshold: Array) -> Slopes:
         """Turn the derivatives of cumulative values, by their thresholds, into those of each level's."""
         own = np.vstack([by_threshold, np.zeros_like(by_threshold[0])])
         following = -_before(own, 0)
-        return Slopes(-own - following, self._by_cuts(own, following))
-
-    def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return np.log(mu[y.astype(np.intp), np.arange(len(y))])
-
-    def raw_residuals(self, kind: str, y: Array, eta: Array, cuts: Array) -> Array:
-        return (y == np.arange(len(self.outcomes))[:, None]) - self.mean(eta, cuts)
-
-    def tally(self, y: Array) -> Array:
-        return np.bincount(y.astype(np.intp), minlength=len(self.outcomes))
+        return Slopes((-own - following)[None], self._by_cuts(own, following))
 
     def centre(self, tally: Array) -> tuple[float, Array]:
-        if not tally.all():
-            raise QLSError(f"No row has the level {self.outcomes[int(np.argmin(tally))]!r}.")
-        thresholds = self.link.link(np.cumsum(tally[:-1]) / tally.sum())
+        thresholds = self.link.link(np.cumsum(self.shares(tally)[:-1]))
         return -thresholds[0], thresholds[1:] - thresholds[0]
-
-    def start_targets(self, y: Array, eta: float) -> tuple[Array, Array | None]:
-        return np.full_like(y, eta), None
 
 
 @public

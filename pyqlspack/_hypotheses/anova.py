@@ -136,7 +136,7 @@ def _given_others(analyses: Sequence[Analysis], term: tuple[int, ...], respects_
     coefficients = analyses[0].coefficients
     span, above = coefficients.spans[term], coefficients.containing(term) if respects_margins else []
     both = of_columns(analyses, [*span, *above], analyses[0].std_err)
-    return (both.combined(given_others(both.variance(), len(span))) if above else both).test()
+    return (both.combined(given_others(both.variance(), len(coefficients.rows(span)))) if above else both).test()
 
 
 def _score_term(analysis: Analysis, term: tuple[int, ...], kind_of_table: object, refits: Refits) -> Test:
@@ -152,17 +152,20 @@ def _score(analysis: Analysis, name: str, left_out: Array, tested: Array, refits
     """Refit without the constraints `left_out` and `tested`, and score the second in the model without the first."""
     if not len(tested):
         return Test(0, np.nan, np.inf)
-    model = analysis.estimate.model
-    own = slice(analysis.estimate.point.n_columns)
-    columns = spanning_columns(model.start.information.matrix[own, own], left_out[:, own], tested[:, own])
+    model, point = analysis.estimate.model, analysis.estimate.point
+    # A constraint comes once for each linear predictor, and the first says which columns it is on.
+    own, count = slice(point.n_columns), point.family.n_predictors
+    left_out, tested = left_out[::count, own], tested[::count, own]
+    columns = spanning_columns(model.start.information.matrix[own, own], left_out, tested)
     if not (kept := len(columns) - len(tested)):
         raise QLSError(
             f"The score test of {name} needs a smaller model to fit, and no column is left. Add an intercept."
         )
     small = refits(analysis, name, lambda x: x.mixed(columns[:kept])).estimate.point
     blocks = model.blocks.map(lambda block: block.with_columns(lambda x: x.mixed(columns)))
-    point = small.at(np.insert(small.beta, kept, np.zeros(len(tested))))
-    return score_test(sum_totals(blocks, point, None), slice(kept, len(columns)))
+    widened = np.pad(np.atleast_2d(small.of_columns), ((0, 0), (0, len(tested))))
+    places = np.arange(widened.size).reshape(widened.shape)[:, kept:].ravel()
+    return score_test(sum_totals(blocks, small.at(np.append(widened, small.cuts)), None), places)
 
 
 def nested_anova(first: Sequence[Analysis], second: Sequence[Analysis], test: str) -> pd.DataFrame:

@@ -36,9 +36,9 @@ class LeftOut(NamedTuple):
         if block.key != self.key:
             return moved.residuals(block, eta)
         rows = block.clusters.rows_of(self.members)
-        own = np.repeat(np.arange(len(self.members)), block.clusters.sizes[self.members]), rows
+        own = np.repeat(np.arange(len(self.members)), block.clusters.sizes[self.members])
         # The new beta need not keep the cluster left out in range.
-        eta[own] = point.predictor(block)[rows]
+        eta[own, ..., rows] = point.predictor(block)[..., rows].T
         z, derivatives = moved.residuals(block, eta)
-        z[own[0], ..., rows] = 0
+        z[own, ..., rows] = 0
         return z, derivatives

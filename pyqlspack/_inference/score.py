@@ -10,7 +10,7 @@ from .._types import Array
 from .wald import Test, statistic
 
 
-def score_test(totals: Totals, tested: slice) -> Test:
+def score_test(totals: Totals, tested: slice | Array) -> Test:
     """Test that some coefficients are 0, from the larger model's totals at the smaller one's solution."""
     rows = totals.bread[tested]
     variance = rows @ totals.meat @ rows.T

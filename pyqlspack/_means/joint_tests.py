@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._analysis.coefficients import Coefficients
 from .._analysis.tables import test_table
 from .._columns.values import Factor, all_numbers
 from .._errors import DataWarning, QLSError, listing, warn
@@ -47,7 +49,9 @@ def joint_tests(predictors: Predictors, by: Any, kind: str, judge: Callable[[str
             rows = np.flatnonzero((found.labels[within] == group).all(axis=1))
             defects = found.defects.taken(rows)
             estimable = found.quantities.taken(rows).combined(defects.estimable_span()).independent()
-            tests[place, name] = judge(name, estimable)
+            tests[place, name] = judge(
+                name, estimable.each(partial(_of_every_predictor, predictors.analyses[0].coefficients))
+            )
             reduced += [] if defects.are_estimable.all() else [name]
     if names := listing(dict.fromkeys(reduced)):
         warn([DataWarning(f"Some cells are empty, so only the estimable contrasts of {names} are tested.")])
@@ -117,6 +121,14 @@ def _contrasts(cells: Cells, effect: _Effect, by: Sequence[str], kind: str) -> L
         nothing = np.empty(0, dtype=int)
         return replace(means, labels=means.labels.iloc[:0], defects=means.defects.taken(nothing))
     return contrast(means, None, "consec", None, None, ratio=False)
+
+
+def _of_every_predictor(coefficients: Coefficients, first: Delta) -> Delta:
+    """Repeat contrasts of the first linear predictor for the others."""
+    point = first.fit.estimate.point
+    if not point.family.predictors:
+        return first
+    return _without_offset(replace(first, gradient=coefficients.padded(first.gradient[:, : point.n_columns])))
 
 
 def _without_offset(means: Delta) -> Delta:

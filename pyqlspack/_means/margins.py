@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._clusters import scaled
 from .._columns.frames import Frame
 from .._columns.reading import Column
 from .._columns.summary import places_among
@@ -27,11 +26,10 @@ from .._formula.calculus.derivatives import Breaks
 from .._inference.pooling import pooled
 from .._inference.quantities import Delta
 from .._model_frame.new_rows import Built, NewRows, RowSlopes
-from .._model_frame.request import plain_name
 from .._model_frame.used_rows import UsedRows
 from .._sums import add
 from .._types import Array
-from .emmeans import describe_breaks
+from .emmeans import describe_breaks, name_of_levels
 from .grid import Grid
 from .labelled import LabelledEstimates
 from .predictors import Predictors, Setting
@@ -96,7 +94,7 @@ class _Averager:
         return _Sums(np.array(found), np.bincount(groups, weights, self.groups.size), breaks)
 
     def _predictor(self, built: Built) -> Array:
-        return built.x.predict(self.point.beta[: self.point.n_columns]) + built.offset
+        return built.x.predict(self.point.of_columns) + built.offset
 
     def _means(self, built: Built, groups: Array, weights: Array) -> Array:
         eta, family, cuts = self._predictor(built), self.point.family, self.point.cuts
@@ -106,17 +104,19 @@ class _Averager:
     def _slopes(self, built: Built, slopes: RowSlopes, groups: Array, weights: Array) -> Array:
         """The mean's derivative is mu'(eta) times eta's, and beta moves both."""
         eta, point, count = self._predictor(built), self.point, self.groups.size
-        by_eta = point.family.mean_slopes(eta, point.cuts).by_eta
-        moved = slopes.x.predict(point.beta[: point.n_columns] @ slopes.mixture) + slopes.offset
-        bends = Derivatives(built.x, *point.family.mean_bends(eta, point.cuts))
-        gradients = bends.by_group(groups, count, weights * moved)
-        gradients[:, : point.n_columns] += slopes.mixture @ Derivatives(slopes.x, by_eta).by_group(
+        moved = slopes.x.predict(point.of_columns @ slopes.mixture) + slopes.offset
+        gradients = Derivatives(built.x, *point.family.mean_bends(eta, point.cuts, moved)).by_group(
             groups, count, weights
         )
+        mixture = np.kron(np.eye(point.family.n_predictors), slopes.mixture)
+        through_slopes = Derivatives(slopes.x, *point.family.mean_slopes(eta, point.cuts)).by_group(
+            groups, count, weights
+        )
+        gradients[:, : len(mixture)] += mixture @ through_slopes[:, : mixture.shape[1]]
         are_estimable = slopes.defects.are_estimable & (
             built.defects.are_estimable | isinstance(point.family.link, Identity)
         )
-        return self._pack(scaled(moved, by_eta), gradients, are_estimable, groups, weights)
+        return self._pack(point.family.mean_moves(eta, point.cuts, moved), gradients, are_estimable, groups, weights)
 
     def _pack(self, values: Array, gradients: Array, are_estimable: Array, groups: Array, weights: Array) -> Array:
         """Return by group and outcome the sums of the values, of their gradients, and of the rows not estimable."""
@@ -177,6 +177,5 @@ def _settings(predictors: Predictors, names: Sequence[str], at: Mapping[str, Seq
 
 def _labels(analysis: Analysis, values: dict[str, pd.Series]) -> pd.DataFrame:
     if outcomes := analysis.estimate.point.family.outcomes:
-        name = plain_name(analysis.design.terms.response)
-        values = values | {f"level of {name}" if name in values else name: pd.Series(outcomes)}
+        values = values | {name_of_levels(analysis, values): pd.Series(outcomes)}
     return Grid(values).labels()

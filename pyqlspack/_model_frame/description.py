@@ -94,7 +94,7 @@ def describe(frame: ModelFrame) -> Description:
         notices=frame.notices
         + [notice for each in designs for notice in each.notices]
         + seen.warnings()
-        + doubt_labels(frame.request.terms.response, frame.response.labels),
+        + list(doubt_labels(frame.request.terms.response, frame.response)),
         notes=seen.notes() + ([_MOVED_VISITS] if moved else []),
         side=side,
     )

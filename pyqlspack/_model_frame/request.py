@@ -168,6 +168,8 @@ def read_request(
     terms, parts, structure = read_terms(options.formula, columns), _Parts(available), options.correlation
     if options.family.takes_ranks and not terms.has_intercept:
         raise QLSError("An ordinal model's thresholds are its intercepts. Take the 0 or -1 out of the formula.")
+    if options.family.takes_levels and (terms.offsets or options.offset is not None):
+        raise QLSError("A nominal model takes no offset, whose meaning would hang on the reference. Make it a term.")
     given = {"weights": options.weights, "offset": options.offset, "subset": options.subset}
     time = None if options.time is None else parts.read("time", options.time)
     waves = None if options.waves is None else parts.read("waves", options.waves)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,22 +17,24 @@ from .._formula.memory import Levels, Memory
 from .._formula.tree import Node
 from .._types import Array
 
-_MOST_RANKS = 20
+_MOST_OUTCOMES = 20
 
 
 class Response(NamedTuple):
     """The response as numbers.
 
-    `trials` come from cbind(successes, failures), and `labels` from a response of two labels or ordered levels.
+    `trials` come from cbind(successes, failures), and `labels` from a response of two labels or of levels.
     """
 
     y: Array
     trials: Array | None = None
     labels: tuple[str, ...] = ()
+    #: The levels of an unordered response that none of the rows has.
+    unused: tuple[str, ...] = ()
 
     @property
     def series(self) -> int:
-        """How many residuals a row has."""
+        """About how many residuals a row has."""
         return max(len(self.labels) - 1, 1)
 
 
@@ -45,6 +47,8 @@ def read_response(node: Node, value: Value, family: Family, rows: Any, memory: M
     """Read all rows, checking the `rows` that will be used."""
     if family.takes_ranks:
         return _read_ranks(node, value, rows, memory)
+    if family.takes_levels:
+        return _read_levels(node, value, rows, memory)
     if isinstance(value, Factor):
         found = memory.total("levels", lambda: Levels(value, rows))
         levels = found.unsorted(keep_unused=False)[: MOST_LEVELS + 1]
@@ -78,7 +82,7 @@ def _read_labels(node: Node, value: Factor, family: Family, levels: list[str]) -
         raise QLSError(
             f"The response {node} is text or a factor, with values such as {listing((odd or levels)[:3])}. "
             "Convert it with pd.to_numeric, or read the file with decimal= or na_values=. "
-            'Two labels suit family="binomial", and ordered ones family="ordinal".'
+            'Two labels suit family="binomial", ordered ones "ordinal", and others "nominal".'
         )
     if len(levels) != 2:
         raise QLSError(
@@ -96,16 +100,34 @@ def _read_ranks(node: Node, value: Value, rows: Any, memory: Memory) -> Response
             f"The response {node} has labels whose order is unknown, and the alphabet is no guide. Give it, as in "
             'ordered(y, levels = c("mild", "moderate", "severe")), or make the column an ordered pd.Categorical.'
         )
-    if not isinstance(value, Factor):
-        with error_context(node):
-            if (numbers(value)[rows] % 1).any():
-                raise QLSError("an ordinal response holds whole numbers or ordered levels. Round it, or use cut().")
-            value = as_factor(value)
+    mend = "cut(..., ordered_result = TRUE)"
+    return _read_places(
+        node, _whole_numbers_as_factor(node, value, "an ordinal", rows), rows, memory, "An ordinal", mend
+    )
+
+
+def _read_levels(node: Node, value: Value, rows: Any, memory: Memory) -> Response:
+    factor = _whole_numbers_as_factor(node, value, "a nominal", rows)
+    found = _read_places(node, factor, rows, memory, "A nominal", "ifelse()")
+    every = memory.levels(factor, rows, keep_unused=True) if isinstance(value, Factor) else ()
+    return found._replace(unused=tuple(level for level in every if level not in found.labels))
+
+
+def _whole_numbers_as_factor(node: Node, value: Value, kind: str, rows: Any) -> Factor:
+    if isinstance(value, Factor):
+        return value
+    with error_context(node):
+        if (numbers(value)[rows] % 1).any():
+            raise QLSError(f"{kind} response holds whole numbers or levels. Round it, or use cut().")
+        return as_factor(value)
+
+
+def _read_places(node: Node, value: Factor, rows: Any, memory: Memory, kind: str, mend: str) -> Response:
     levels = memory.levels(value, rows)
-    if not 2 <= len(levels) <= _MOST_RANKS:
+    if not 2 <= len(levels) <= _MOST_OUTCOMES:
         raise QLSError(
-            f"An ordinal response needs from 2 to {_MOST_RANKS} levels, and {node} has {len(levels):,}. "
-            "Merge levels with cut(..., ordered_result = TRUE), or choose another family."
+            f"{kind} response needs from 2 to {_MOST_OUTCOMES} levels, and {node} has {len(levels):,}. "
+            f"Merge levels with {mend}, or choose another family."
         )
     return Response(value.recode(levels).by_level(np.arange(len(levels), dtype=float)), labels=tuple(levels))
 
@@ -114,10 +136,10 @@ def _has_order(value: Factor) -> bool:
     return value.ranked and (value.guess is not Guess.SORTED_TEXT or speak_for_themselves(value.levels))
 
 
-def doubt_labels(node: Node, labels: Sequence[str]) -> list[DataWarning]:
-    blanks = listing(find_blanks(labels))
-    return (
-        [DataWarning(f"The response {node} has the level {blanks}, which is fitted as an outcome. Make it missing.")]
-        if blanks
-        else []
-    )
+def doubt_labels(node: Node, response: Response) -> Iterator[DataWarning]:
+    if blanks := listing(find_blanks(response.labels)):
+        yield DataWarning(
+            f"The response {node} has the level {blanks}, which is fitted as an outcome. Make it missing."
+        )
+    if response.unused:
+        yield DataWarning(f"No row used has {node} = {listing(response.unused)}, so the model leaves that level out.")

@@ -108,12 +108,15 @@ def _forest(analysis: Analysis, ax: Axes | None, exponentiate: bool) -> Axes:
     if not coefficients.slopes and analysis.estimate.point.family.thresholds:
         raise QLSError("The model has only thresholds, and no slope to draw. Add a term.")
     quantities = analysis.linear(coefficients.rows(columns), analysis.std_err)
-    table = tidy_table(quantities, [coefficients.column_names[k] for k in columns], exponentiate, 0.95).set_index(
-        "term"
-    )
+    table = tidy_table(quantities, coefficients.names_of(columns), exponentiate, 0.95).set_index("term")
     noun = (analysis.estimate.point.family.ratio_name or "exp(estimate)") if exponentiate else "estimate"
     xlabel = f"{noun.capitalize()} and 95% interval ({analysis.std_err})"
-    return plots.draw_forest(ax, table, xlabel, analysis.event or "Coefficients", are_ratios=exponentiate)
+    return plots.draw_forest(ax, table, xlabel, _forest_title(analysis), are_ratios=exponentiate)
+
+
+def _forest_title(analysis: Analysis) -> str:
+    reference = analysis.estimate.point.family.reference
+    return analysis.event or ("Coefficients" if reference is None else f"Each level against {reference}")
 
 
 _PLOTS: dict[str, Callable[[Analysis, Axes | None], Axes]] = {

@@ -39,14 +39,14 @@ def _estimate_cells(fit: Sequence[Analysis], exponentiate: bool, level: float, s
     quantities = coefficient_quantities(fit, analysis.kind(std_err))
     table = tidy_table(quantities, analysis.coefficients.names, exponentiate, level)
     texts = [format_interval(*values) for values in table[["estimate", "conf.low", "conf.high"]].to_numpy()]
-    thresholds = analysis.estimate.point.family.thresholds
-    cells = dict(zip(analysis.basis.columns[1:] if thresholds else analysis.basis.columns, texts))
-    found = [
-        (shown, f"{int(exponentiate)} (reference)" if column is None else cells.get(column, "aliased"))
-        for column, shown in _row_names(analysis.design)
-        if not (thresholds and column == 0)
-    ]
-    return _numbered([*found, *zip(thresholds, texts[len(cells) :])])
+    family = analysis.estimate.point.family
+    columns = analysis.basis.columns[1:] if family.thresholds else analysis.basis.columns
+    shown = [(column, name) for column, name in _row_names(analysis.design) if not (family.thresholds and column == 0)]
+    remaining, found = iter(texts), []
+    for prefix in [f"{level} vs {family.reference}: " for level in family.predictors] or [""]:
+        cells = {None: f"{int(exponentiate)} (reference)", **dict(zip(columns, remaining))}
+        found += [(prefix + name, cells.get(column, "aliased")) for column, name in shown]
+    return _numbered([*found, *zip(family.thresholds, remaining)])
 
 
 def _numbered(cells: Iterable[tuple[str, str]]) -> dict[Row, str]:
@@ -86,6 +86,7 @@ def _facts(fit: Sequence[Analysis], exponentiate: bool, std_err: str | None) -> 
     facts = {
         "Outcome": str(analysis.design.terms.response),
         "Event": analysis.source.description.labels[1] if analysis.event else "",
+        "Reference level": family.reference or "",
         "Estimate": (family.ratio_name or "exp(coefficient)") if exponentiate else linear,
         "Method": analysis.options.method.upper(),
         "Correlation": analysis.structure_name,

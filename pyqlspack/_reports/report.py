@@ -97,9 +97,18 @@ def coefficient_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str |
         yield (
             f"Coefficients ({len(aliased)} dropped as aliased: {listing(aliased, 12)}):" if aliased else "Coefficients:"
         )
-        yield whole._replace(rows=whole.rows[:slopes])
+        yield from _by_level(analysis, whole._replace(rows=whole.rows[:slopes]))
         yield "---"
         yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+
+
+def _by_level(analysis: Analysis, table: Table) -> Iterator[str | Table]:
+    family, width = analysis.estimate.point.family, len(analysis.coefficients.column_names)
+    if not family.predictors:
+        yield table
+    for place, level in enumerate(family.predictors):
+        yield f"{analysis.design.terms.response} = {level}, against {family.reference}:"
+        yield table._replace(rows=table.rows[place * width : (place + 1) * width])
 
 
 def describe_test(test: Test) -> str:

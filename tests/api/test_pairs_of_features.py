@@ -22,6 +22,7 @@ RESPONSES = {
     "inverse.gaussian": "size",
     "negative.binomial": "spread",
     "ordinal": "grade",
+    "nominal": "grade",
 }
 OBJECTS = {
     "Toeplitz": q.Toeplitz(2),
@@ -53,7 +54,7 @@ REFUSALS = {
     ("dropout", "y"): {
         "dask": [True],
         "std_err": ["model", "fij"],
-        "family": ["ordinal"],
+        "family": ["ordinal", "nominal"],
         "correlation": ["fam", "ex.fam", "Nested", "Kronecker"],
     },
 }
@@ -63,7 +64,7 @@ REFUSED = [
 
 
 def is_refused(case):
-    needs_qls = case["family"] == "ordinal" and case["correlation"] != "independence"
+    needs_qls = case["family"] in ("ordinal", "nominal") and case["correlation"] != "independence"
     return (case["method"] == "gee" and needs_qls) or any(pair.items() <= case.items() for pair in REFUSED)
 
 
@@ -156,7 +157,7 @@ METHODS = {
         fit.anova(fit.update(". ~ . - arm")),
     ],
     "score test": lambda fit: with_degrees(fit.anova(type=2, test="score")),
-    "contrast": lambda fit: fit.contrast("x + armold").vcov(),
+    "contrast": lambda fit: fit.contrast(" + ".join(fit.coef().index[1:3])).vcov(),
     "emmeans": lambda fit: fit.emmeans("arm").pairs().vcov(),
     "emtrends": lambda fit: fit.emtrends("arm", "x").vcov(),
     "margins": lambda fit: fit.margins("arm").vcov(),
@@ -183,6 +184,7 @@ ONLY_FOR = {
     "proportional_odds": ("family", "ordinal", 'family="ordinal"'),
     "plot weights": ("dropout", "y", "Give dropout="),
 }
+NOT_FOR = {("emtrends", "nominal"): "slopes", ("predict", "nominal"): "margins"}
 CASES = covering_cases()
 
 
@@ -231,11 +233,11 @@ def test_each_method_answers_at_every_level(case):
     fit = fit_case(case, DATA[case["dropout"]])
     for name, method in METHODS.items():
         feature, level, mend = ONLY_FOR.get(name, ("method", case["method"], None))
-        if case[feature] == level:
-            assert is_finite(method(fit)), name
-        else:
+        if mend := NOT_FOR.get((name, case["family"]), None if case[feature] == level else mend):
             with pytest.raises(q.QLSError, match=mend):
                 method(fit)
+        else:
+            assert is_finite(method(fit)), name
 
 
 @pytest.mark.parametrize("pair", [*REFUSED, {"method": "gee", "family": "ordinal"}], ids=label)

@@ -16,7 +16,7 @@ CASES = {
 
 READINGS = {
     f"{name}: {case['name']}": case
-    for name in ("ports", "means", "missing", "trials", "outcomes", "terms", "covariance", "planning")
+    for name in ("ports", "means", "missing", "trials", "outcomes", "terms", "covariance", "planning", "sparse")
     for case in json.loads((HERE / f"cases/{name}.json").read_text())
 }
 

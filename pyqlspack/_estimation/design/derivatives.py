@@ -15,41 +15,46 @@ from .columns import Columns, DenseColumns
 class Derivatives(NamedTuple):
     """D = x times a factor for each row, where None stands for ones, followed by the derivatives by any cuts.
 
-    With cuts, values have an axis of series before that of the rows, and every sum runs over both.
+    For a categorical family, values have an axis of series before that of the rows, and every sum runs over both.
+    Then `by_cuts` is not None, and there is a factor for each linear predictor, whose coefficients follow in turn.
     """
 
     x: Columns
     factor: Array | None
     by_cuts: Array | None = None
 
+    @property
+    def _factors(self) -> Array:
+        return np.asarray(self.factor)
+
     def dense(self) -> Array:
         """Return D as (coefficients, rows), or (coefficients, series, rows)."""
         if self.by_cuts is None:
             return scaled(self.x.dense(), self.factor)
-        return np.concatenate([scaled(self.x.dense()[:, None], self.factor), self.by_cuts])
+        x = self.x.dense()[:, None]
+        return np.concatenate([*(x * each for each in self._factors), self.by_cuts])
 
     def total(self, values: Array) -> Array:
         """Return D'v as (..., coefficients)."""
         if self.by_cuts is None:
             return self.x.totals(scaled(values, self.factor))
-        of_columns = self.x.totals(scaled(values, self.factor).sum(axis=-2))
-        return np.concatenate([of_columns, np.einsum("c...sr,...sr->...c", self.by_cuts, values)], axis=-1)
+        of_columns = (self.x.totals(np.einsum("...sr,...sr->...r", values, each)) for each in self._factors)
+        return np.concatenate([*of_columns, np.einsum("c...sr,...sr->...c", self.by_cuts, values)], axis=-1)
 
     def by_cluster(self, clusters: Clusters, values: Array) -> Array:
         """Return D_i'v_i as (coefficients, clusters)."""
         if self.by_cuts is None:
             return self.x.by_cluster(clusters, scaled(values, self.factor))
-        of_columns = self.x.by_cluster(clusters, scaled(values, self.factor).sum(axis=0))
-        return np.vstack([of_columns, clusters.products(self.by_cuts, values).sum(axis=1)])
+        of_columns = (self.x.by_cluster(clusters, each) for each in np.einsum("ksr,sr->kr", self._factors, values))
+        return np.vstack([*of_columns, clusters.totals(np.einsum("csr,sr->cr", self.by_cuts, values))])
 
     def by_group(self, groups: Array, count: int, weights: Array) -> Array:
         """Return the weighted totals of D as (series, coefficients, groups)."""
-        factors = np.atleast_2d(scaled(weights, self.factor))
-        found = [self.x.by_group(groups, count, each) for each in factors]
         if self.by_cuts is None:
-            return np.array(found)
+            return self.x.by_group(groups, count, scaled(weights, self.factor))[None]
+        of_columns = ([self.x.by_group(groups, count, weights * each) for each in own] for own in self._factors)
         of_cuts = [DenseColumns(each).by_group(groups, count, weights) for each in self.by_cuts.swapaxes(0, 1)]
-        return np.concatenate([found, of_cuts], axis=1)
+        return np.concatenate([*of_columns, of_cuts], axis=1)
 
     def gram(self, correlation: Correlation, theta: Array, layout: object) -> Array:
         """Return D' R^-1 D."""
