@@ -45,6 +45,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "scale": {"pearson": (), "df": (), "min": (), "weighted": ()},
     "moments": {"geepack": (), "sas": (), "geeqbox": ()},
+    "penalty": {"firth": ()},
     "adjust": {"none": (), "tukey": (), "bonferroni": (), "sidak": (), "holm": (), "fdr": ("BH",), "mvt": ("dunnett",)},
     "contrast method": {
         "pairwise": (),
@@ -77,6 +78,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
 }
 
 _ADVICE = {
+    "penalty": " None gives no penalty.",
     "correlation": " Others, such as Toeplitz(bands) and Fixed(matrix), are given as objects.",
     "scale": ' A positive number fixes the scale, and a formula such as "~ factor(visit)" models it.',
 }

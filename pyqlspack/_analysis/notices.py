@@ -18,6 +18,7 @@ from .._errors import (
     listing,
 )
 from .._estimation.model import Convergence
+from .._extensions.firth import find_obstacle
 from .._inference.diagnostics import prentice
 from .analysis import Analysis
 
@@ -25,7 +26,7 @@ _FAILURES = {
     Convergence.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
     Convergence.SEPARATED: (
         ": fitted means run to the edge of their range through {moving}, which is separation. Their estimates and "
-        "errors mean nothing. Merge sparse levels or drop those terms."
+        "errors mean nothing. Merge sparse levels or drop those terms{penalty}."
     ),
     Convergence.ON_EDGE: (
         ": under the {link} link the best fit puts some means on the edge of their range, where the standard errors "
@@ -101,6 +102,7 @@ def _describe_nonconvergence(analysis: Analysis) -> str:
         moving=listing(analysis.moving_terms) or "the coefficients",
         link=estimate.point.family.link.name,
         structure=analysis.structure_name,
+        penalty="" if find_obstacle(analysis.options) else ', or give penalty="firth" for finite estimates',
     )
     return f"The fit did not converge{cause}"
 

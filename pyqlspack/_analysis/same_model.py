@@ -62,6 +62,7 @@ def _identity(analysis: Analysis) -> dict[str, object]:
             for name in ("id", "time", "waves", "weights", "offset", "dropout", "debias")
         },
         "scale": options.scale,
+        "penalty": options.penalty,
         "variables": {name: value for name, value in captured.items() if np.isscalar(value)},
     }
 

@@ -38,6 +38,7 @@ def qls(
     aliased: str = "refuse",
     dropout: str | Dropout | None = None,
     debias: bool = False,
+    penalty: str | None = None,
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by quasi-least squares.
 
@@ -87,6 +88,9 @@ def qls(
         is weighted by the inverse probability of being seen. `gee` needs rows of covariates at the missed visits.
     debias : bool
         Whether to correct alpha for the shrinking of residuals by the fit, which makes it too low with few clusters.
+    penalty : {"firth"}, optional
+        Firth's penalty, which keeps the estimates finite under separation. It takes the binomial family with the logit
+        link, and the Poisson with the log link.
 
     Returns
     -------
@@ -137,6 +141,7 @@ def gee(
     aliased: str = "refuse",
     dropout: str | Dropout | None = None,
     moments: str = "geepack",
+    penalty: str | None = None,
 ) -> Fit:
     """Fit a marginal regression, estimating the correlation by moments, as classical GEE does.
 

@@ -12,6 +12,7 @@ from .._families.family import Family
 from .._types import Array
 from .block import Block
 from .design.derivatives import Derivatives
+from .information import Information
 
 #: Gives a block's residuals z and derivatives D.
 Linearise = Callable[[Block], tuple[Array, Derivatives]]
@@ -49,6 +50,8 @@ class EstimatingEquation:
     follows_plain_fit = False
     #: Whether z is standardised by a scale of its own, which leaves none to estimate.
     has_own_scale = False
+    #: Whether a penalty that depends on H is added to the score. It keeps the solution finite.
+    is_penalised = False
 
     def root_weights(self, gamma: Array, block: Block) -> Array | None:
         """Return what multiplies each row's z and D."""
@@ -71,6 +74,18 @@ class EstimatingEquation:
 
     def summands(self, plain: Summands, linearise: Linearise) -> Summands:
         return plain
+
+    def penalty(self, information: Information) -> float:
+        """Return what is added to the quasi-likelihood under independence, up to a constant."""
+        return 0.0
+
+    def penalty_score(self, blocks: Blocks[Block], point: Any, information: Information) -> Array:
+        """Return what is added to the score at a `Point`, given H there. Only a penalised equation is asked."""
+        raise NotImplementedError
+
+    def added_meat(self, blocks: Blocks[Block], point: Any, reference: Information) -> Array | None:
+        """Return what every robust variance adds to its meat at a `Point`. `reference` is any well-scaled H."""
+        return None
 
     def nuisance_scores(self, block: Block) -> Array | None:
         """Return, as (parameters, clusters), the scores of what was estimated first. The meat allows for them."""

@@ -49,8 +49,12 @@ class Iterate:
         self, model: Model, point: Point, rule: CorrelationRule | None, information: Information | None
     ) -> None:
         self.model, self.point, self._rule, self._recent = model, point, rule, information
-        self._sums = model.blocks.sum(partial(_sums, point, information is None, rule))
+        is_penalised = point.equation.is_penalised
+        self._sums = model.blocks.sum(partial(_sums, point, information is None or is_penalised, rule))
         self.score, self.pearson = self._sums.score, self._sums.pearson
+        if is_penalised and self.is_finite:
+            # A second pass. With an older H the score would not be that of the point, which step halving relies on.
+            self.score = self.score + point.equation.penalty_score(model.blocks, point, self.information)
 
     @property
     def is_finite(self) -> bool:
@@ -116,4 +120,4 @@ class Iterate:
 
     @cached_property
     def quasi_likelihood(self) -> float:
-        return self.model.blocks.sum(self.point.quasi_likelihood)
+        return self.model.blocks.sum(self.point.quasi_likelihood) + self.point.equation.penalty(self.information)

@@ -184,7 +184,7 @@ class _IndependenceScoring(_Scoring):
 
     def verdict(self, here: Iterate) -> Convergence | None:
         family, eigenvalues = here.point.family, here.information.eigenvalues
-        if not family.closed or self.is_linear:
+        if not family.closed or self.is_linear or here.point.equation.is_penalised:
             return super().verdict(here)
         # Means that are stuck at the wrong edge collapse H too, but they leave a large score.
         if eigenvalues.min() < _COLLAPSED and min(here.size, here.standardised_score) < _STALE:
@@ -200,7 +200,8 @@ class _IndependenceScoring(_Scoring):
         if self.is_linear or here.size < 1000 * here.rounding:
             return True
         step = there.point.beta - here.point.beta
-        if here.point.family.is_canonical and there.score @ step >= 0:
+        is_concave = here.point.family.is_canonical and not here.point.equation.is_penalised
+        if is_concave and there.score @ step >= 0:
             return True  # A concave function that is still rising has risen all the way.
         if here.size < _STALE and there.standardised_score < _STALE * here.spread:
             return (here.score + there.score) @ step > 0  # The rise by the trapezium rule, which rounding spares.

@@ -3,6 +3,7 @@
 from .._options.options import Options
 from .dropout import DropoutWeights
 from .extension import Extension
+from .firth import FirthPenalty
 from .scale_model import ScaleModel
 
 
@@ -14,6 +15,8 @@ def choose_extension(options: Options) -> Extension:
 
 def _choose(options: Options) -> Extension:
     """A fit has at most one. Each refuses those that are asked about after it."""
-    if isinstance(options.scale, str) and options.scale.startswith("~"):
-        return ScaleModel(options, options.scale)
+    if options.penalty is not None:
+        return FirthPenalty(options)
+    if options.scale_formula is not None:
+        return ScaleModel(options, options.scale_formula)
     return Extension(options) if options.dropout is None else DropoutWeights(options, options.dropout)

@@ -39,6 +39,9 @@ class Extension:
     def refuse_errors(self, kind: str) -> None:
         """Refuse a kind of standard error that it does not go with."""
 
+    def refuse_score_test(self) -> None:
+        """Refuse the score test, if it does not hold for this equation."""
+
     def open(self, namespace: Mapping[str, Any], analyse: Callable[[Options], Any]) -> Source:
         """Return the data, whose blocks hold what `equation` needs."""
         return open_source(read_request(self.options, namespace), self.options.data)

@@ -29,6 +29,8 @@ def _wants_score(analyses: Sequence[Analysis], test: str) -> bool:
     is_score = canonical("test", test) == "score"
     if is_score and len(analyses) > 1:
         raise QLSError('Score tests cannot be pooled over imputations. Use test="wald".')
+    if is_score:
+        analyses[0].extension.refuse_score_test()
     return is_score
 
 

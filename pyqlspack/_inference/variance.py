@@ -112,9 +112,21 @@ class Variances:
         if kind not in self._matrices:
             with explaining(self._suspicions):
                 self.degrees(kind)
-                self._matrices[kind] = self._factor(kind) * self._spread(kind)
+                self._matrices[kind] = self._factor(kind) * (self._spread(kind) + self._added_spread(kind))
             warn(self.notices.get(kind, ()))
         return self._matrices[kind]
+
+    def _added_spread(self, kind: str) -> Array | float:
+        """Return the part of a robust variance that comes from the equation itself, and from no cluster's score."""
+        if kind in ("model", "boot") or self._added_meat is None:
+            return 0.0
+        bread = self.estimate.totals.bread
+        return bread @ self._added_meat @ bread
+
+    @cached_property
+    def _added_meat(self) -> Array | None:
+        model, point = self.estimate.model, self.estimate.point
+        return point.equation.added_meat(model.blocks, point, model.start.information)
 
     def _spread(self, kind: str) -> Array:
         estimate = self.estimate

@@ -81,6 +81,10 @@ def _start(given: Any) -> pd.Series | Array | None:
     return values
 
 
+def _penalty(given: object) -> str | None:
+    return None if given is None else canonical("penalty", given)
+
+
 def _family(given: object) -> Family:
     is_call = isinstance(given, str) and "(" in given
     return make_family(*read_family_call(str(given))) if is_call else as_family(given)
@@ -120,6 +124,7 @@ class Options:
     dropout: Dropout | None = _argument(as_dropout, None)
     debias: bool = _argument(default=False, qls=partial(_flag, "debias"))
     moments: str = _argument(default="geepack", gee=partial(canonical, "moments"))
+    penalty: str | None = _argument(_penalty, None)
 
     def __post_init__(self) -> None:
         if isinstance(self.time, str) and self.time == "NA" and "NA" not in self._columns:  # qlspack's default.
@@ -132,6 +137,10 @@ class Options:
     @property
     def _columns(self) -> Container[str]:
         return self.data.columns if is_dask(self.data) else self.data
+
+    @property
+    def scale_formula(self) -> str | None:
+        return self.scale if isinstance(self.scale, str) and self.scale.startswith("~") else None
 
     def refuse_errors(self, kind: str) -> None:
         """Refuse a kind of standard error that the other arguments rule out."""
