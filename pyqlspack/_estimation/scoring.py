@@ -16,7 +16,7 @@ from .model import Convergence, Estimate, Model
 from .point import Point
 from .residuals import CorrelationRule
 
-_HALVINGS = 40
+_HALVINGS, _DOUBLINGS = 40, 10
 # H is reused until the fit has moved this far.
 _STALE = 1e-2
 # Extrapolation starts once steps are this small.
@@ -191,6 +191,20 @@ class _IndependenceScoring(_Scoring):
             return Convergence.SEPARATED if np.isfinite(family.means[0]) else Convergence.NO_MAXIMUM
         convergence = super().verdict(here)
         return Convergence.ON_EDGE if convergence is not None and eigenvalues.max() > _EXPLODED else convergence
+
+    def search(self, here: Iterate) -> Iterate | None:
+        there = super().search(here)
+        if there is None or not (here.point.equation.is_penalised and self.is_slow):
+            return there
+        # A penalty can cancel most of H's curvature. The steps are then far too short, so double while it still rises.
+        for _ in range(_DOUBLINGS):
+            if there.score @ here.step < here.score @ here.step / 2:
+                break
+            further = self.visit(here.point.towards(there.point, 2), None)
+            if not (further.is_finite and self.improves(there, further)):
+                break
+            there = further
+        return there
 
     def wants(self, guess: Point) -> bool:
         """Newton's own convergence is faster than any extrapolation of it."""

@@ -42,8 +42,8 @@ class FirthEquation(EstimatingEquation):
         """Give `total` each row's v' and its leverage h, the diagonal of D H^-1 D' R^-1."""
         mu = point.means(block)
         # Under a canonical link, D is X times the root of the weighted variance.
-        design = block.x.dense() * np.sqrt(self.family.variance(mu) * block.weights)
-        leverages = np.einsum("ij,ij->j", bread @ design, point.solve(block, design))
+        factor = np.sqrt(self.family.variance(mu) * block.weights)
+        leverages = block.x.leverages(factor, bread, point.correlation, point.theta, point.layout(block))
         return total(block, self.family.variance_slope(mu), leverages)
 
 

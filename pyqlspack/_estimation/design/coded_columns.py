@@ -110,6 +110,39 @@ class CodedColumns(Columns):
             gram[np.ix_(first.places, second.places)], gram[np.ix_(second.places, first.places)] = block, block.T
         return gram
 
+    def leverages(self, factor: Array, bread: Array, correlation: Correlation, theta: Array, layout: object) -> Array:
+        inverse = correlation.sparse_inverse(theta, layout)
+        if inverse is None:
+            return super().leverages(factor, bread, correlation, theta, layout)
+        # Pairs of columns of which one is plain. Those of two factors are looked up by their cells.
+        design, apart = self.plain.values * factor, bread[self.places]
+        apart[:, self.places] = 0
+        mixed = self.predict(apart) * factor
+        solved = correlation.solve(theta, layout, np.array([design, mixed]))
+        found = (solved[0] * (bread[np.ix_(self.places, self.places)] @ design + mixed) + solved[1] * design).sum(
+            axis=0
+        )
+        for first, second in itertools.product(self.factors, repeat=2):
+            table = first.table.T @ bread[np.ix_(first.places, second.places)] @ second.table
+            found += factor * _looked_up(table, first, second, factor, inverse)
+        return found
+
+
+def _looked_up(table: Array, first: Cells, second: Cells, factor: Array, inverse: SparseInverse) -> Array:
+    """Sum along each row of R^-1, times the other row's factor and the table's entry for the two rows' cells."""
+    own, other = first.codes, second.codes
+    sums = table[own, other] * factor * inverse.diagonal
+    if inverse.beside is not None:
+        sums[:-1] += table[own[:-1], other[1:]] * factor[1:] * inverse.beside
+        sums[1:] += table[own[1:], other[:-1]] * factor[:-1] * inverse.beside
+    if inverse.shared is not None:
+        from scipy.sparse import csr_array
+
+        clusters, edges = inverse.clusters, np.append(inverse.clusters.starts, len(factor))
+        totals = csr_array((factor, other, edges), (len(clusters), second.size)) @ table.T
+        sums += totals[clusters.spread(np.arange(len(clusters))), own] * clusters.spread(inverse.shared)
+    return sums
+
 
 def _between(first: Cells, second: Cells, factor: Array, inverse: SparseInverse) -> Array:
     """Sum the entries of R^-1, times both rows' factors, for each pair of cells."""

@@ -60,6 +60,11 @@ class Columns(ABC):
         design = scaled(self.dense(), factor)
         return design @ correlation.solve(theta, layout, design).T
 
+    def leverages(self, factor: Array, bread: Array, correlation: Correlation, theta: Array, layout: object) -> Array:
+        """Return the diagonal of D' bread D R^-1, for a symmetric `bread`."""
+        design = self.dense() * factor
+        return np.einsum("ij,ij->j", bread @ design, correlation.solve(theta, layout, design))
+
 
 class DenseColumns(Columns):
     def __init__(self, values: Array) -> None:
