@@ -48,7 +48,10 @@ def _cross_products(left: pd.DataFrame, right: pd.DataFrame) -> tuple[int, Array
 def find_constraints(small: Analysis, large: Analysis) -> Array:
     """Return the rows L for which the larger fit with L beta = 0 is the smaller."""
     if repr(small.options.family) != repr(large.options.family):
-        raise QLSError("The fits are not nested: their families or links differ.")
+        raise QLSError(
+            f"The fits are not nested: their families or links differ, as {small.options.family!r} "
+            f"and {large.options.family!r}."
+        )
     names = [["y", "offset", *map(str, each.basis.columns)] for each in (large, small)]
     columns = [each.by_row(_with_outcome, own, may_pad=False) for each, own in zip((large, small), names)]
     different, gram = large.source.sum_paired(columns[0], columns[1], _cross_products) or (1, None)

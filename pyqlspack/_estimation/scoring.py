@@ -213,6 +213,11 @@ class _IndependenceScoring(_Scoring):
     def improves(self, here: Iterate, there: Iterate) -> bool:
         if self.is_linear or here.size < 1000 * here.rounding:
             return True
+        if (
+            here.point.equation.is_penalised
+            and there.information.eigenvalues.min() < 1e-3 * here.information.eigenvalues.min()
+        ):
+            return False  # A leap to where H has collapsed may be a rise, but no step leads back from there.
         step = there.point.beta - here.point.beta
         is_concave = here.point.family.is_canonical and not here.point.equation.is_penalised
         if is_concave and there.score @ step >= 0:

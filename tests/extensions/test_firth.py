@@ -149,3 +149,14 @@ def test_the_separation_warning_points_to_it_where_it_applies(link):
 def test_model_based_errors_on_a_shrunken_scale_are_doubted():
     with pytest.warns(q.DataWarning, match="scale=1"):
         gee("resp ~ I(resp + 0)", D, "id", "binomial", std_err="model", penalty="firth")
+
+
+@pytest.mark.parametrize("start", [3, 5, -8])
+def test_a_far_start_reaches_the_estimate_of_a_table_with_halves_added(start):
+    data = {"id": range(20), "a": [0] * 10 + [1] * 10, "y": [0, 1] * 5 + [0] * 10}
+    close(
+        gee("y ~ a", data, "id", "binomial", penalty="firth", start=[start] * 2).coef(),
+        [0, np.log(0.5 / 10.5)],
+        0,
+        1e-7,
+    )

@@ -7,7 +7,7 @@ import pytest
 from helpers import HIGH, RAT, DampedExponential, ar1, close, generic, load, quiet, simulate
 
 import pyqlspack as q
-from pyqlspack import PrenticeWarning, QLSError, qls
+from pyqlspack import DataWarning, PrenticeWarning, QLSError, qls
 
 DATA = simulate(ar1(0.7, 4), 40, (0, 1, 3, 3.5), keep=0.9).assign(
     side=lambda d: d["time"] > 2, odd=lambda d: d["time"].isin([1, 3.5])
@@ -59,7 +59,7 @@ def test_several_parameters_give_the_pairs_out_of_bounds(structure):
 
 
 def test_a_violation_shows_in_any_unit_of_time():
-    with pytest.warns(PrenticeWarning):
+    with pytest.warns(PrenticeWarning), pytest.warns(DataWarning, match="smaller unit"):
         qls("event ~ x", DATA, "id", "binomial", DATA["time"] * 1e-9, "markov")
 
 
