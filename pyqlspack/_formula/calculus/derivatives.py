@@ -69,6 +69,7 @@ _RULES: dict[str, tuple[Callable[..., Array | float], ...]] = {
     "pnorm": (normal_density,),
     "qnorm": (lambda x: 1 / normal_density(FUNCTIONS["qnorm"](x)),),
 }
+HAVE_RULES = frozenset([*_RULES, "pmin", "pmax"])
 _STEP_FUNCTIONS = {"floor", "ceiling", "trunc", "round", "signif", "sign", "%/%", "as.integer", "as.Date", "cut"}
 
 
