@@ -41,11 +41,13 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "cr2": ("Bell-McCaffrey",),
         "kc": ("Kauermann-Carroll",),
         "md": ("Mancl-DeRouen",),
+        "fg": ("Fay-Graubard",),
         "boot": ("bootstrap",),
     },
     "scale": {"pearson": (), "df": (), "min": (), "weighted": ()},
     "moments": {"geepack": (), "sas": (), "geeqbox": ()},
     "penalty": {"firth": ()},
+    "covariates": {"fixed": (), "sampled": ("unconditional",)},
     "adjust": {"none": (), "tukey": (), "bonferroni": (), "sidak": (), "holm": (), "fdr": ("BH",), "mvt": ("dunnett",)},
     "contrast method": {
         "pairwise": (),

@@ -44,7 +44,7 @@ class Analysis:
     @cached_property
     def variances(self) -> Variances:
         options = self.options
-        settings = Settings(self.extension.scale_rule, options.draws, options.seed)
+        settings = Settings(self.extension.scale_rule, options.draws, options.seed, self.coefficients.to_user)
         return Variances(self.stages, self.stage, settings, self.source.description.suspicions)
 
     @property
@@ -65,7 +65,7 @@ class Analysis:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        return Coefficients(self.design, self.basis, self.estimate.point.family)
+        return Coefficients(self.design, self.basis, self.stages.final.point.family)
 
     @property
     def alpha(self) -> pd.Series:

@@ -25,18 +25,19 @@ class Coefficients:
         edges = ([int(np.searchsorted(columns, edge)) for edge in (span.start, span.stop)] for span in design.spans)
         self.spans = {term: range(*edge) for term, edge in zip(design.terms.terms, edges)}
         self.names = [self._name(level, name) for level in self._levels for name in self.column_names]
-        self.to_user = self._with_cuts(np.kron(np.eye(family.n_predictors), basis.to_user))
+        self.to_user = self.to_user_from(basis)
         #: What the working coefficients hold that is no part of a row's linear predictor.
-        self.origin = np.zeros(self.to_user.shape[1])
+        self.origin = np.zeros(len(self.to_user))
         if family.thresholds:
-            self._replace_intercept()
+            self.names, self.origin = [*self.column_names[1:], *family.thresholds], self.rows([0])[0]
 
-    def _replace_intercept(self) -> None:
-        """Put the thresholds after the slopes. Each is its cut, or 0 for the first, less the intercept."""
-        self.origin = self.to_user[0]
-        cuts = np.vstack([np.zeros_like(self.origin), np.eye(len(self.origin))[len(self.column_names) :]])
-        self.names = [*self.column_names[1:], *self.family.thresholds]
-        self.to_user = np.vstack([self.to_user[1:], cuts - self.origin])
+    def to_user_from(self, basis: Basis) -> Array:
+        """Thresholds come after the slopes. Each is its cut, or 0 for the first, less the intercept."""
+        rows = self._with_cuts(np.kron(np.eye(self.family.n_predictors), basis.to_user))
+        if not self.family.thresholds:
+            return rows
+        cuts = np.vstack([np.zeros_like(rows[0]), np.eye(rows.shape[1])[len(rows) :]])
+        return np.vstack([rows[1:], cuts - rows[0]])
 
     @property
     def _levels(self) -> Sequence[str | None]:

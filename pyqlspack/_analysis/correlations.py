@@ -1,4 +1,4 @@
-"""One cluster's working correlation, and the Prentice bounds, with labels."""
+"""One cluster's working correlation, and the feasible and Prentice bounds, with labels."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import pandas as pd
 
 from .._clusters import Clusters
 from .._columns.series import text_of
+from .._correlation.solvers.roots import last_true
 from .._errors import QLSError, listing
+from .._estimation.residuals import Residuals
 from .._inference.diagnostics.prentice import list_violations
 from .._sums import First
 from .analysis import Analysis
@@ -55,3 +57,25 @@ def prentice_bounds(analysis: Analysis) -> tuple[float, float] | pd.DataFrame:
     ids, first, second, *numbers = (values[order] for values in found)
     rows = {"row1": analysis.source.row_labels(first), "row2": analysis.source.row_labels(second)}
     return pd.DataFrame({"id": ids, **rows, **dict(zip(("correlation", "lower", "upper"), numbers))})
+
+
+def feasible_bounds(analysis: Analysis) -> tuple[float, float]:
+    estimate, correlation = analysis.estimate, analysis.estimate.point.correlation
+    if len(correlation.parameters) != 1:
+        raise QLSError(
+            f"Feasible bounds are for one parameter, and the {analysis.structure_name} structure has "
+            f"{len(correlation.parameters)}. See at_boundary, and the eigenvalues of working_correlation()."
+        )
+    (parameter,), (fitted,) = correlation.parameters, estimate.point.theta
+    residuals, reach = Residuals(estimate.model.blocks, estimate.point), 1000 * parameter.size(fitted)
+
+    def holds(theta: float) -> bool:
+        return correlation.is_feasible(residuals, np.array([theta]))
+
+    ends = np.clip(parameter.search, -reach, reach)
+    inside = next(theta for theta in (fitted, np.clip(0, *ends), ends.mean()) if holds(theta))
+    lower, upper = sorted(
+        bound if holds(end) else parameter.report(last_true(holds, inside, end))
+        for end, bound in zip(ends, parameter.alpha_limits)
+    )
+    return float(lower), float(upper)

@@ -20,6 +20,7 @@ from .._options.options import Options
 from .._planning.drawing import simulate_fit
 from .._planning.pilot import plan_from
 from .._reports import figures
+from .._reports.coefficients import View
 from .._reports.summary import Summary
 from .._spellings import canonical
 from .plan import Plan
@@ -83,9 +84,17 @@ class Fit(Results):
         """The logistic model for staying until the next visit, or None for a fit without `dropout`."""
         return None if self._analysis.options.dropout is None else Fit(self._analysis.extension.submodel)
 
-    def summary(self, std_err: str | None = None) -> Summary:
-        """Return the summary, under another kind of standard error if one is given, without refitting."""
-        return Summary(self._analysis, self._analysis.kind(std_err), self._notices)
+    def summary(self, std_err: str | None = None, *, level: float | None = None, exponentiate: bool = False) -> Summary:
+        """Return the summary, under another kind of standard error if one is given, without refitting.
+
+        Parameters
+        ----------
+        level : float, optional
+            With one, such as 0.95, the coefficients have confidence intervals.
+        exponentiate : bool
+            Whether to show the estimates and their limits as odds or rate ratios. The errors stay on the log scale.
+        """
+        return Summary(self._analysis, self._analysis.kind(std_err), self._notices, View(level, exponentiate))
 
     def fitted(self) -> Any:
         """Return the fitted means of the rows used, in the data's order and on its index.
@@ -163,6 +172,10 @@ class Fit(Results):
             For `Kronecker`, the column whose own matrix is wanted instead of the product.
         """
         return correlations.working_matrix(self._analysis, id, factor)
+
+    def feasible_bounds(self) -> tuple[float, float]:
+        """Return the open interval of a single alpha in which every cluster's matrix is positive definite."""
+        return correlations.feasible_bounds(self._analysis)
 
     def prentice_bounds(self) -> tuple[float, float] | pd.DataFrame:
         """Return the range of alpha that the fitted probabilities of a binary outcome allow.

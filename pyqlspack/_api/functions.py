@@ -60,7 +60,8 @@ def qls(
         "ar1", "exchangeable", "markov", "decay", "tridiagonal", "fam", "ex.fam", "unstructured" or "independence",
         or an object such as `Toeplitz(2)`, `Fixed(matrix)`, `Nested(...)`, `Kronecker(...)` or your own `Structure`.
     std_err : str
-        "san.se", "jack", "j1s", "fij", "model", "cr1", "cr2", "kc", "md" or "boot". The fit can give the others later.
+        "san.se", "jack", "j1s", "fij", "model", "cr1", "cr2", "kc", "md", "fg" or "boot".
+        The fit can give the others later.
     weights, offset, subset : str or vector, optional
         A column's name, an R expression such as "log(days)" or "age > 40", or a vector matched to the rows by
         position. Weights divide the variance; a weight of 0 drops the row.

@@ -9,6 +9,7 @@ import pandas as pd
 from .._analysis.same_model import refuse_different_models
 from .._errors import QLSError
 from .._public import public
+from .._reports.coefficients import View
 from .._reports.summary import PooledSummary
 from .fit import Fit
 from .results import Results
@@ -18,7 +19,7 @@ class PooledFit(Results):
     """What `pool` returns. It prints its summary, and shows it as HTML in a notebook.
 
     It has `formula`, `nobs`, `n_clusters`, `coef`, `se`, `vcov`, `confint`, `tidy`, `wald_test`, `anova`,
-    `joint_tests`, `contrast`, `emmeans`, `emtrends`, `margins` and `slopes`, as a `Fit` does.
+    `joint_tests`, `contrast`, `delta_method`, `emmeans`, `emtrends`, `margins` and `slopes`, as a `Fit` does.
     `tidy` gains `df` and `fmi`.
     """
 
@@ -33,9 +34,16 @@ class PooledFit(Results):
         """The mean of the correlation parameters over the imputations."""
         return pd.concat([fit.alpha for fit in self._fits], axis=1).mean(axis=1).rename("alpha")
 
-    def summary(self, std_err: str | None = None) -> PooledSummary:
+    def summary(
+        self, std_err: str | None = None, *, level: float | None = None, exponentiate: bool = False
+    ) -> PooledSummary:
         """Return the summary. It has `coefficients`, `to_html()`, `to_latex()` and `to_markdown()`."""
-        return PooledSummary(self._analyses, self._analysis.kind(std_err), [fit._notices for fit in self._fits])
+        return PooledSummary(
+            self._analyses,
+            self._analysis.kind(std_err),
+            [fit._notices for fit in self._fits],
+            View(level, exponentiate),
+        )
 
 
 @public

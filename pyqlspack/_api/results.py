@@ -13,13 +13,14 @@ from .._analysis.analysis import Analysis
 from .._analysis.hypothesis import read_hypothesis, read_labelled
 from .._analysis.tables import coefficient_quantities, interval_table, tidy_table
 from .._display.rendering import Document
-from .._errors import QLSError, warn
+from .._errors import QLSError, caller_namespace, warn
 from .._estimation.design.estimability import Defects
 from .._hypotheses.anova import Refits, anova, choose_test, nested_anova
 from .._hypotheses.wald_tests import wald_test
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities
 from .._means.contrasting import choose_adjustment
+from .._means.delta_method import delta_method
 from .._means.emmeans import emmeans, emtrends, read_grid
 from .._means.joint_tests import joint_tests
 from .._means.labelled import LabelledEstimates
@@ -229,6 +230,21 @@ class Results(Public, ABC):
         )
         return self._estimates(labelled, level, std_err)
 
+    def delta_method(self, text: Any, *, level: float = 0.95, std_err: str | None = None) -> Estimates:
+        """Estimate an R expression in the coefficients, or a list or a dict of them, as Stata's nlcom does.
+
+        Backticks quote a name. Any other name is one of your own variables, and is taken as a constant.
+
+        Examples
+        --------
+        >>> from pyqlspack import datasets, gee
+        >>> fit = gee("pixel ~ day + I(day^2)", datasets.load("pixel"), "Dog", correlation="exchangeable")
+        >>> fit.delta_method({"peak": "-day / (2 * `I(day^2)`)"}).tidy()["estimate"].round(2).item()
+        9.86
+        """
+        labelled = delta_method(self._analyses, text, caller_namespace(), self._analysis.kind(std_err))
+        return self._estimates(labelled, level, std_err)
+
     def emmeans(
         self,
         specs: Any,
@@ -293,6 +309,7 @@ class Results(Public, ABC):
         *,
         level: float = 0.95,
         std_err: str | None = None,
+        covariates: str | None = None,
     ) -> Estimates:
         """Average the predicted means over the rows used, with their weights: standardised risks or rates.
 
@@ -304,8 +321,11 @@ class Results(Public, ABC):
             Columns that part the rows into groups, each averaged alone. They need not be in the formula.
         at : dict, optional
             Values that every row is given. For a column of `specs` or `by`, they replace its own.
+        covariates : {None, "fixed", "sampled"}
+            "sampled" allows for the sampling of the covariates, as an estimate for the population needs. None means
+            "fixed", except under `dropout`.
         """
-        labelled = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err))
+        labelled = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err), covariates)
         return self._estimates(labelled, level, std_err)
 
     def slopes(
@@ -316,7 +336,8 @@ class Results(Public, ABC):
         *,
         level: float = 0.95,
         std_err: str | None = None,
+        covariates: str | None = None,
     ) -> Estimates:
         """Average the derivative of the mean by the column `var` over the rows used, as `margins` does the mean."""
-        labelled = margins(Predictors(self._analyses), None, by, at, [var], self._analysis.kind(std_err))
+        labelled = margins(Predictors(self._analyses), None, by, at, [var], self._analysis.kind(std_err), covariates)
         return self._estimates(labelled, level, std_err)

@@ -16,7 +16,7 @@ from .point import Equation, Point
 _ENTRIES = 2**18
 # Below this norm of H^-1 H_i a short series replaces a factorisation. The traces add up to p, so few lie above it.
 _SLIGHT = 0.05
-_SINGULAR = 1e-10
+SINGULAR = 1e-10
 # From this many coefficients for each row of a cluster, work in the cluster's own span.
 _WIDE = 10
 
@@ -49,16 +49,16 @@ def cluster_contributions(point: Point, information: Information, block: Block) 
             yield ClusterContributions(chosen, left[part], right[part].swapaxes(1, 2), scores[chosen])
 
 
-def changes(point: Point, information: Information, power: float, block: Block) -> Array:
-    """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows; NaN for a cluster that alone decides a coefficient."""
+def changes(point: Point, information: Information, power: float, block: Block, lone: float = np.nan) -> Array:
+    """Return d_i = (I - H^-1 H_i)^-power H^-1 U_i as rows. `lone` is the factor where one cluster decides."""
     found = []
     for _, left, right, scores in cluster_contributions(point, information, block):
         if left.shape[1] < _WIDE * left.shape[2]:
-            found.append(inflate(left @ right, scores, power))
+            found.append(inflate(left @ right, scores, power, lone))
         else:
             # A cluster's few rows span few directions among many coefficients, and only those matter.
             span, triangle = np.linalg.qr(left)
-            within = inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power)
+            within = inflate(triangle @ (right @ span), np.einsum("ijk,ij->ik", span, scores), power, lone)
             found.append(np.einsum("ijk,ik->ij", span, within))
     return np.concatenate(found) @ information.root.T
 
@@ -68,7 +68,7 @@ def leverages(point: Point, information: Information, block: Block) -> Array:
     return np.concatenate([np.einsum("ijk,ikj->i", each.left, each.right) for each in batches])
 
 
-def inflate(shares: Array, vectors: Array, power: float) -> Array:
+def inflate(shares: Array, vectors: Array, power: float, lone: float) -> Array:
     """Return (I - share)^-power times each cluster's vector, or times its matrix of them."""
     norms = np.sqrt(np.einsum("ijk,ijk->i", shares, shares))
     heavy = norms > _SLIGHT
@@ -80,7 +80,7 @@ def inflate(shares: Array, vectors: Array, power: float) -> Array:
     if heavy.any():
         # For a positive definite matrix the SVD is the eigendecomposition, and for power 1 it inverts any matrix.
         left, values, right = np.linalg.svd(np.eye(shares.shape[1]) - shares[heavy])
-        left /= np.where(values > _SINGULAR, values, np.nan)[:, None] ** power
+        left *= np.where(values > SINGULAR, np.maximum(values, SINGULAR) ** -power, lone)[:, None]
         total[heavy] = _multiply(right.swapaxes(1, 2), _multiply(left.swapaxes(1, 2), vectors[heavy]))
     return total
 

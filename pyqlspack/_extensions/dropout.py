@@ -26,6 +26,8 @@ _TREATMENTS = dict.fromkeys(("san.se", "cr1"), "allow for the estimated weights"
 
 
 class DropoutWeights(Extension):
+    has_random_weights = True
+
     def __init__(self, options: Options, dropout: Dropout) -> None:
         super().__init__(options)
         self.dropout = dropout

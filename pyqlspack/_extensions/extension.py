@@ -28,6 +28,8 @@ class Extension:
     equation = EstimatingEquation()
     #: The analysis of a model that it fits first.
     submodel: Any = None
+    #: Whether the rows' weights are estimated, so that an average with them is random though the covariates be not.
+    has_random_weights = False
     #: Builds what `scales` needs of new data.
     new_rows: NewRows | None = None
 

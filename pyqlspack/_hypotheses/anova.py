@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -129,6 +130,7 @@ def _added_last(analysis: Analysis, term: tuple[int, ...], refits: Refits) -> De
     if not span or span.stop == len(coefficients.column_names):
         return analysis.linear(coefficients.rows(span), kind)
     fit = refits(analysis, analysis.design.terms.label(term), lambda x: x.leading(span.stop))
+    fit.settings = replace(fit.settings, to_user=coefficients.to_user_from(analysis.basis.leading(span.stop)))
     rows = coefficients.rows(span, span.stop)
     return Delta(rows @ fit.estimate.point.beta, rows, fit, kind)
 
@@ -138,6 +140,8 @@ def _given_others(analyses: Sequence[Analysis], term: tuple[int, ...], respects_
     coefficients = analyses[0].coefficients
     span, above = coefficients.spans[term], coefficients.containing(term) if respects_margins else []
     both = of_columns(analyses, [*span, *above], analyses[0].std_err)
+    if above and np.isnan(both.errors()).any():
+        return both.test()._replace(df=len(coefficients.rows(span)))
     return (both.combined(given_others(both.variance(), len(coefficients.rows(span)))) if above else both).test()
 
 

@@ -6,19 +6,41 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from .._estimation.model import Estimate
 from .._types import Array
-from .variance import Variances
-from .wald import Test, standard_errors
+from .wald import Test
 
 # A sum that is this share of its terms is taken for their rounding.
 _CANCELLED = 1e-10
 
 #: Gives a function's values and derivatives.
 Transform = Callable[[Array], tuple[Array, Array]]
+
+
+class Spread(Protocol):
+    """What quantities ask of the random `values` that they depend on: the coefficients, and perhaps more.
+
+    `units` are the values' usual sizes, and `root` is one of their variance under the model, at a scale of 1.
+    """
+
+    estimate: Estimate
+
+    @property
+    def values(self) -> Array: ...
+    @property
+    def units(self) -> Array: ...
+    @property
+    def root(self) -> Array: ...
+    def of_beta(self, kind: str) -> Array: ...
+    def errors(self, kind: str, rows: Array) -> Array: ...
+    def are_lone(self, kind: str, rows: Array) -> Array: ...
+    def degrees(self, kind: str) -> float: ...
+    def row_degrees(self, kind: str, rows: Array) -> Array: ...
+    def test(self, kind: str, rows: Array, distances: Array) -> Test: ...
 
 
 class Quantities(ABC):
@@ -81,7 +103,7 @@ class Delta(Quantities):
 
     values: Array
     gradient: Array
-    fit: Variances
+    fit: Spread
     kind: str
 
     @property
@@ -90,10 +112,11 @@ class Delta(Quantities):
 
     def variance(self) -> Array:
         matrix = self.gradient @ self.fit.of_beta(self.kind) @ self.gradient.T
-        return (matrix + matrix.T) / 2
+        is_lone = self.fit.are_lone(self.kind, self.gradient)
+        return np.where(is_lone | is_lone[:, None], np.nan, (matrix + matrix.T) / 2)
 
     def errors(self) -> Array:
-        return standard_errors(self.gradient, self.fit.of_beta(self.kind))
+        return self.fit.errors(self.kind, self.gradient)
 
     def degrees(self) -> Array:
         return self._degrees
@@ -116,10 +139,10 @@ class Delta(Quantities):
 
     def combination(self, matrix: Any) -> Delta:
         """What cancels but for rounding becomes exactly 0, or its error and its value would make a statistic."""
-        units = 1 / np.sqrt(np.diag(self.fit.estimate.model.start.information.matrix))
+        units = self.fit.units
         values, gradient = matrix @ self.values, matrix @ self.gradient
         is_constant = np.abs(gradient) @ units <= _CANCELLED * (abs(matrix) @ (np.abs(self.gradient) @ units))
-        terms = np.abs(self.values) + np.abs(self.gradient) @ np.abs(self.fit.estimate.point.beta)
+        terms = np.abs(self.values) + np.abs(self.gradient) @ np.abs(self.fit.values)
         values[is_constant & (np.abs(values) <= _CANCELLED * (abs(matrix) @ terms))] = 0
         gradient[is_constant] = 0
         return replace(self, values=values, gradient=gradient)
@@ -127,7 +150,7 @@ class Delta(Quantities):
     def independent_rows(self) -> Array:
         from scipy.linalg import qr
 
-        columns = (self.gradient @ self.fit.estimate.totals.information.root).T
+        columns = (self.gradient @ self.fit.root).T
         lengths = np.linalg.norm(columns, axis=0)
         kept = np.flatnonzero(lengths)
         if not len(kept):

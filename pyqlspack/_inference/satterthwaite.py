@@ -29,7 +29,7 @@ def _vectors(point: Point, information: Information, contrasts: Array, block: Bl
     """Yield g and h as (clusters, contrasts, coefficients), for (coefficients, contrasts)."""
     for _, left, right, _ in cluster_contributions(point, information, block):
         shares = left @ right
-        g = inflate(shares, np.broadcast_to(contrasts, (len(shares), *contrasts.shape)), 0.5)
+        g = inflate(shares, np.broadcast_to(contrasts, (len(shares), *contrasts.shape)), 0.5, lone=0)
         yield g.swapaxes(1, 2), (shares @ g).swapaxes(1, 2)
 
 

@@ -59,7 +59,7 @@ def linearised_spread(estimate: Estimate, rule: str, power: float, leaves_out: b
         weighted, own = scaled(z, clusters.weights), clusters.totals(_counts(rule, block))
         slopes = slope - 2 * equation.residual_slopes().by_cluster(clusters, weighted).T if leaves_out else slope
         if power:
-            moved = (slopes * changes(point, information, power, block)).sum(axis=1)
+            moved = (slopes * changes(point, information, power, block, lone=0)).sum(axis=1)
         else:
             moved = slopes @ information.inverse @ equation.scores()
         return float(np.square((clusters.products(weighted, z) - phi * own + moved) / (rows - leaves_out * own)).sum())
@@ -128,7 +128,9 @@ def gamma_spread(estimate: Estimate, power: float) -> Array:
 
     def meat(block: Block) -> Array:
         equation = Equation(point, block)
-        moved = changes(point, information, power, block).T if power else information.inverse @ equation.scores()
+        moved = (
+            changes(point, information, power, block, lone=0).T if power else information.inverse @ equation.scores()
+        )
         terms = equation.own().terms + by_beta @ moved
         return terms @ terms.T
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,22 +14,24 @@ from .._estimation.block import Block
 from .._estimation.deletion import changes
 from .._estimation.information import Information
 from .._estimation.model import Estimate
-from .._estimation.point import Point
+from .._estimation.point import Equation, Point
 from .._estimation.residuals import Residuals
 from .._estimation.stages import Stages
 from .._sums import First
 from .._types import Array
 from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
+from .fay_graubard import corrected_changes
 from .iterated import iterated_changes
+from .lone_clusters import LoneDirections, find_lone_directions
 from .satterthwaite import joint_degrees, single_degrees
 from .scale import estimate_scale, gamma_spread, linearised_spread, refitted_spread, total_count
-from .wald import Test, statistic
+from .wald import Test, standard_errors, statistic
 
 #: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
 _POWERS = {"kc": 0.5, "cr2": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
 #: The kinds that are tested on t, with the clusters less the coefficients for degrees of freedom.
-TESTED_ON_T = ("kc", "md")
+TESTED_ON_T = ("kc", "md", "fg")
 _JACKKNIVES = ("jack", "j1s", "fij")
 # A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
 _FEW_DRAWS = 0.02
@@ -37,11 +39,12 @@ _FEW_DRAWS = 0.02
 
 @dataclass(frozen=True)
 class Settings:
-    """How the scale is estimated, and the bootstrap drawn."""
+    """How the scale is estimated and the bootstrap drawn, and the matrix that gives the user's coefficients."""
 
     scale: str | float
     draws: int
     seed: int | None
+    to_user: Array
 
 
 class Variances:
@@ -62,6 +65,33 @@ class Variances:
     def scale(self) -> float:
         return estimate_scale(self.settings.scale, self.estimate)
 
+    @property
+    def values(self) -> Array:
+        return self.estimate.point.beta
+
+    @property
+    def units(self) -> Array:
+        return 1 / np.sqrt(np.diag(self.estimate.model.start.information.matrix))
+
+    @property
+    def root(self) -> Array:
+        return self.estimate.totals.information.root
+
+    def lone_directions(self, kind: str) -> LoneDirections:
+        """Return what has no error under a kind, as it rests on one cluster. Only cr2 allows any."""
+        self.of_beta(kind)
+        return self._lone_directions if kind == "cr2" else LoneDirections(self.root[:, :0], np.empty((0, 0)))
+
+    @cached_property
+    def _lone_directions(self) -> LoneDirections:
+        return find_lone_directions(self.estimate)
+
+    def are_lone(self, kind: str, rows: Array) -> Array:
+        return self.lone_directions(kind).reach(rows)
+
+    def errors(self, kind: str, rows: Array) -> Array:
+        return np.where(self.are_lone(kind, rows), np.nan, standard_errors(rows, self.of_beta(kind)))
+
     def degrees(self, kind: str) -> float:
         """Return the degrees of freedom that all tests share: infinite for normal ones, and NaN if each has its own."""
         if kind == "cr2":
@@ -71,7 +101,9 @@ class Variances:
     def row_degrees(self, kind: str, rows: Array) -> Array:
         """Return the degrees of freedom of each row's combination of the coefficients."""
         self.of_beta(kind)
-        return single_degrees(self.estimate, rows) if kind == "cr2" else np.full(len(rows), self.degrees(kind))
+        if kind != "cr2":
+            return np.full(len(rows), self.degrees(kind))
+        return np.where(self.are_lone(kind, rows), np.nan, single_degrees(self.estimate, rows))
 
     def test(self, kind: str, rows: Array, distances: Array | None = None) -> Test:
         """Test that independent combinations of the coefficients, or those at `distances` from their nulls, are 0."""
@@ -79,6 +111,8 @@ class Variances:
         q, value = len(rows), statistic(rows, distances, self.of_beta(kind))
         if kind != "cr2" or not q:
             return Test(q, value, self.degrees(kind))
+        if self.are_lone(kind, rows).any():
+            return Test(q, np.nan, np.nan, np.nan)
         estimate = self.estimate
         eta = joint_degrees(estimate.model.blocks, estimate.point, estimate.totals.information, rows)
         return Test(q, value, eta - q + 1, (eta - q + 1) / eta) if eta > q - 1 else Test(q, value, np.nan, np.nan)
@@ -100,7 +134,7 @@ class Variances:
             )
         return clusters - p - nuisance
 
-    def _factor(self, kind: str) -> float:
+    def factor(self, kind: str) -> float:
         model = self.estimate.model
         clusters = model.panel.n_clusters
         if kind in _JACKKNIVES:
@@ -112,7 +146,7 @@ class Variances:
         if kind not in self._matrices:
             with explaining(self._suspicions):
                 self.degrees(kind)
-                self._matrices[kind] = self._factor(kind) * (self._spread(kind) + self._added_spread(kind))
+                self._matrices[kind] = self.factor(kind) * (self._spread(kind) + self._added_spread(kind))
             warn(self.notices.get(kind, ()))
         return self._matrices[kind]
 
@@ -135,22 +169,44 @@ class Variances:
             return self.scale * estimate.totals.bread
         if kind == "boot":
             return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
-        if kind not in _POWERS:
+        if kind in ("san.se", "cr1"):
             return estimate.totals.sandwich
-        if _POWERS[kind] < 1 and information.signs.min() < 0:
+        if _POWERS.get(kind, 0) < 1 and information.signs.min() < 0:
             raise QLSError(f'std_err="{kind}" needs a positive definite working correlation. Use qls(), or "md".')
         if kind == "fij":
             self.of_beta("jack")  # Refuses the clusters that cannot be left out.
             return np.sum([change.T @ change for change in self.iterated], axis=0)
-        spread, decisive = estimate.model.blocks.sum(
-            partial(_outer_changes, estimate.point, information, _POWERS[kind])
-        )
+        spread, decisive = estimate.model.blocks.sum(partial(_outer_changes, self._changes_in_block(kind)))
         if decisive is not None:
             raise QLSError(
                 f'std_err="{kind}" leaves out each cluster, but cluster {decisive.value} alone decides a coefficient. '
-                'Merge the level that only this cluster has, or use std_err="san.se".'
+                'Merge the level that only this cluster has, or use std_err="cr2".'
             )
         return spread
+
+    def _changes_in_block(self, kind: str) -> Callable[[Block], Array]:
+        point, information = self.estimate.point, self.estimate.totals.information
+        if kind == "fg":
+            return partial(corrected_changes, point, information, self.settings.to_user)
+        if kind not in _POWERS:
+            return partial(_plain_changes, point, information)
+        return partial(changes, point, information, _POWERS[kind], lone=0 if kind == "cr2" else np.nan)
+
+    def changes(self, kind: str) -> Array:
+        """Return each cluster's d_i. The bootstrap takes the sandwich's, and the model ties none to its cluster."""
+        if kind == "fij":
+            return np.concatenate(self.iterated)
+        return np.concatenate(self.estimate.model.blocks.gather(self._changes_in_block(kind))) * (kind != "model")
+
+    def less_nuisance(self, kind: str, values: Array) -> Array:
+        """Regress values for each cluster on any nuisance scores, under the kinds that allow for those."""
+        scores = self.estimate.model.blocks.gather(self.estimate.point.equation.nuisance_scores)
+        if scores[0] is None or kind not in ("san.se", "cr1", "boot"):
+            return values
+        return (
+            values
+            - (columns := np.hstack(cast(list[Array], scores)).T) @ np.linalg.lstsq(columns, values, rcond=None)[0]
+        )
 
     @cached_property
     def iterated(self) -> list[Array]:
@@ -196,14 +252,14 @@ class Variances:
             spread = refitted_spread(estimate, self.iterated if kind == "fij" else None)
         else:
             spread = linearised_spread(estimate, rule, _POWERS.get(kind, 0), leaves_out=kind in _JACKKNIVES)
-        return self._factor(kind) * spread * (self.scale * rows / estimate.totals.pearson) ** 2
+        return self.factor(kind) * spread * (self.scale * rows / estimate.totals.pearson) ** 2
 
     def of_gamma(self, kind: str) -> Array:
         """Return the variance matrix of the estimating equation's own parameters."""
         self.of_beta(kind)
         if kind == "boot":
             return np.atleast_2d(np.cov(self.draws.gamma, rowvar=False))
-        return self._factor(kind) * gamma_spread(self.estimate, _POWERS.get(kind, 0))
+        return self.factor(kind) * gamma_spread(self.estimate, _POWERS.get(kind, 0))
 
     @cached_property
     def of_theta(self) -> Array:
@@ -218,9 +274,11 @@ class Variances:
         return stage_variances(residuals, estimate.point.theta)[is_final]
 
 
-def _outer_changes(
-    point: Point, information: Information, power: float, block: Block
-) -> tuple[Array, First[Any] | None]:
-    change = changes(point, information, power, block)
+def _plain_changes(point: Point, information: Information, block: Block) -> Array:
+    return Equation(point, block).scores().T @ information.inverse
+
+
+def _outer_changes(changes_in: Callable[[Block], Array], block: Block) -> tuple[Array, First[Any] | None]:
+    change = changes_in(block)
     decisive = np.flatnonzero(np.isnan(change[:, 0]))
     return change.T @ change, First(block.clusters.ids[decisive[0]]) if len(decisive) else None

@@ -2,33 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._columns.frames import Frame
-from .._columns.reading import Column
-from .._columns.summary import places_among
 from .._errors import QLSError, listing
-from .._estimation.design.columns import DenseColumns
-from .._estimation.design.derivatives import Derivatives
 from .._estimation.design.estimability import Defects
-from .._estimation.point import Point
-from .._families.links import Identity
-from .._formula.calculus.derivatives import Breaks
 from .._inference.pooling import pooled
 from .._inference.quantities import Delta
-from .._model_frame.new_rows import Built, NewRows, RowSlopes
-from .._model_frame.used_rows import UsedRows
-from .._sums import add
+from .._inference.sampling import with_sampling
+from .._spellings import canonical
 from .._types import Array
+from .averaging import Averager, Sums
 from .emmeans import describe_breaks, name_of_levels
 from .grid import Grid
 from .labelled import LabelledEstimates
@@ -39,94 +29,15 @@ from .specs import read_at, read_specs
 # Each setting costs a pass over the rows.
 _MOST_SETTINGS = 200
 _MOST_GROUPS = 1000
-_ENTRIES, _FEWEST_ROWS = 2**20, 2**15
+# Clusters times estimates, when each cluster's part is kept.
+_MOST_PARTS = 50_000_000
 
 
-class _Sums(NamedTuple):
-    by_setting: Array
-    group_weights: Array
-    breaks: Breaks
-
-    @property
-    def averages(self) -> Array:
-        """A row for each setting, group and outcome, the settings changing fastest. An empty group's are NaN."""
-        return (
-            (self.by_setting / self.group_weights[:, None, None]).swapaxes(0, 2).reshape(-1, self.by_setting.shape[-1])
-        )
-
-
-@dataclass(frozen=True)
-class _Averager:
-    """Gives every row each of the `settings` in turn, and adds within the `groups` that the rows are really in.
-
-    `slope_of` is, for derivatives, the column and the spread of its values.
-    """
-
-    new_rows: NewRows
-    point: Point
-    names: Sequence[str]
-    settings: Grid
-    groups: Grid
-    slope_of: tuple[str, float] | None
-
-    def __call__(self, rows: UsedRows) -> _Sums:
-        width = len(self.point.beta) * max(len(self.point.family.outcomes), 1)
-        return reduce(
-            add, itertools.starmap(self._piece, rows.pieces(self.names, max(_FEWEST_ROWS, _ENTRIES // width)))
-        )
-
-    def _piece(self, columns: Mapping[str, Column], weights: Array) -> _Sums:
-        codes = {name: places_among(columns[name], values) for name, values in self.groups.values.items()}
-        rows, groups = len(weights), self.groups.locate(codes, len(weights))
-        # A row whose group is missing is in none.
-        groups, weights = np.maximum(groups, 0), weights * (groups >= 0)
-        found, breaks = [], Breaks(set(), set())
-        for setting in range(self.settings.size):
-            given = {name: Column(each) for name, each in self.settings.columns(np.full(rows, setting)).items()}
-            frame = Frame.of({**columns, **given}, rows)
-            built = self.new_rows.build_all(frame)
-            if self.slope_of is None:
-                found.append(self._means(built, groups, weights))
-            else:
-                slopes = self.new_rows.differentiate(frame, *self.slope_of)
-                found.append(self._slopes(built, slopes, groups, weights))
-                breaks = add(breaks, slopes.breaks)
-        return _Sums(np.array(found), np.bincount(groups, weights, self.groups.size), breaks)
-
-    def _predictor(self, built: Built) -> Array:
-        return built.x.predict(self.point.of_columns) + built.offset
-
-    def _means(self, built: Built, groups: Array, weights: Array) -> Array:
-        eta, family, cuts = self._predictor(built), self.point.family, self.point.cuts
-        gradients = Derivatives(built.x, *family.mean_slopes(eta, cuts)).by_group(groups, self.groups.size, weights)
-        return self._pack(family.mean(eta, cuts), gradients, built.defects.are_estimable, groups, weights)
-
-    def _slopes(self, built: Built, slopes: RowSlopes, groups: Array, weights: Array) -> Array:
-        """The mean's derivative is mu'(eta) times eta's, and beta moves both."""
-        eta, point, count = self._predictor(built), self.point, self.groups.size
-        moved = slopes.x.predict(point.of_columns @ slopes.mixture) + slopes.offset
-        gradients = Derivatives(built.x, *point.family.mean_bends(eta, point.cuts, moved)).by_group(
-            groups, count, weights
-        )
-        mixture = np.kron(np.eye(point.family.n_predictors), slopes.mixture)
-        through_slopes = Derivatives(slopes.x, *point.family.mean_slopes(eta, point.cuts)).by_group(
-            groups, count, weights
-        )
-        gradients[:, : len(mixture)] += mixture @ through_slopes[:, : mixture.shape[1]]
-        are_estimable = slopes.defects.are_estimable & (
-            built.defects.are_estimable | isinstance(point.family.link, Identity)
-        )
-        return self._pack(point.family.mean_moves(eta, point.cuts, moved), gradients, are_estimable, groups, weights)
-
-    def _pack(self, values: Array, gradients: Array, are_estimable: Array, groups: Array, weights: Array) -> Array:
-        """Return by group and outcome the sums of the values, of their gradients, and of the rows not estimable."""
-        sums = DenseColumns(np.atleast_2d(values)).by_group(groups, self.groups.size, weights)[:, None]
-        unknown = np.broadcast_to(np.bincount(groups, weights * ~are_estimable, self.groups.size), sums.shape)
-        return np.concatenate([sums, gradients, unknown], axis=1).transpose(2, 0, 1)
-
-
-def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str) -> LabelledEstimates:
+def margins(
+    predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str, covariates: str | None
+) -> LabelledEstimates:
     """With `var`, average the derivatives by it instead of the means."""
+    is_sampled = _are_sampled(predictors.analyses[0], covariates)
     compared, within = read_specs(specs, by, predictors.names, predictors.available)
     at = read_at(at, predictors.names)
     slope_name = None if var is None else predictors.differentiable(var)
@@ -139,7 +50,7 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
     slope_of = None if slope_name is None else (slope_name, predictors[slope_name].spread)
     names = [name for name in dict.fromkeys([*predictors.names, *groups.values]) if name not in settings.values]
     averagers = [
-        _Averager(each.new_rows, each.estimate.point, names, settings, groups, slope_of) for each in predictors.analyses
+        Averager(each.new_rows, each.estimate.point, names, settings, groups, slope_of) for each in predictors.analyses
     ]
     sums = [each.source.sum_used(names, averager) for each, averager in zip(predictors.analyses, averagers)]
     averages, first = np.array([each.averages for each in sums]), predictors.analyses[0]
@@ -148,11 +59,15 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
     if not present.any():
         raise QLSError(f"No row has a value in all of {listing(groups.values)}. Choose other columns for by=.")
     averages, where = averages[:, present], " in each group" if groups.values else ""
+    found = [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(predictors.analyses, averages)]
+    if is_sampled:
+        found = [
+            with_sampling(fixed, each.variances, _cluster_parts(each, averager, own)[:, present])
+            for fixed, each, averager, own in zip(found, predictors.analyses, averagers, sums)
+        ]
     return LabelledEstimates(
         labels=labels[present].reset_index(drop=True),
-        quantities=pooled(
-            [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(predictors.analyses, averages)]
-        ),
+        quantities=pooled(found),
         defects=Defects(np.where(averages[..., -1] > 0, np.nan, 0.0), np.zeros(averages.shape[:2])),
         noun="mean" if slope_name is None else f"{slope_name} slope",
         # Without specs, as for slopes, the groups are what can be compared.
@@ -160,9 +75,34 @@ def margins(predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind
         order_doubts=predictors.doubt_orders(name for name in (*compared, *within) if name not in at),
         notes=[
             f"On {name_scale_of_margins(first)}, averaged over the rows used{where}.",
+            "The errors allow for the sampling of the covariates."
+            if is_sampled
+            else "The covariates are taken as fixed.",
             *describe_breaks([each.breaks for each in sums], str(slope_name)),
         ],
     )
+
+
+def _are_sampled(analysis: Analysis, covariates: str | None) -> bool:
+    if covariates is None:
+        return analysis.extension.has_random_weights
+    is_sampled = canonical("covariates", covariates) == "sampled"
+    if is_sampled and not analysis.source.in_memory:
+        raise QLSError('covariates="sampled" is not offered on Dask. Compute the frame first, or use "fixed".')
+    return is_sampled
+
+
+def _cluster_parts(analysis: Analysis, averager: Averager, sums: Sums) -> Array:
+    model = analysis.estimate.model
+    if model.panel.n_clusters * len(sums.averages) > _MOST_PARTS:
+        raise QLSError(
+            f"{len(sums.averages):,} estimates are too many for sampled covariates in {model.panel.n_clusters:,} "
+            'clusters. Ask for fewer, or give covariates="fixed".'
+        )
+    places, sizes = map(np.concatenate, zip(*model.blocks.gather(lambda block: (block.places, block.clusters.sizes))))
+    owners = np.zeros(places.max() + 1, dtype=int)
+    owners[places] = np.repeat(np.arange(len(sizes)), sizes)
+    return analysis.source.sum_used(averager.names, partial(averager.by_cluster, owners, sums))
 
 
 def _settings(predictors: Predictors, names: Sequence[str], at: Mapping[str, Sequence[Any]]) -> dict[str, Setting]:

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._correlation.protocols.panel import Need
-from .._display.digits import format_correlations, format_degrees, format_estimates, format_p, format_statistic, stars
+from .._display.digits import format_correlations, format_estimates, format_p
 from .._display.rendering import Section, Table
-from .._errors import QLSWarning, count, listing
+from .._errors import QLSWarning, count
 from .._hypotheses.wald_tests import overall_test
 from .._inference.wald import Test
+from .coefficients import View, coefficient_lines
 
 _KINDS = {
     "san.se": "sandwich",
@@ -27,6 +26,7 @@ _KINDS = {
     "cr2": "Bell-McCaffrey, with Satterthwaite's df",
     "kc": "Kauermann-Carroll",
     "md": "Mancl-DeRouen",
+    "fg": "Fay-Graubard",
     "boot": "cluster bootstrap",
 }
 _STAGES = {"initial": "The initial fit, under independence.", "stage_one": "Stage one of QLS: alpha is still biased."}
@@ -35,13 +35,13 @@ _MOST_WORK = 2e10
 
 
 def write_report(
-    analysis: Analysis, kind: str, tables: Sequence[pd.DataFrame], notices: Sequence[QLSWarning]
+    analysis: Analysis, kind: str, tables: Sequence[pd.DataFrame], notices: Sequence[QLSWarning], view: View
 ) -> list[Section]:
     coefficients, scale, correlation = tables
     sections: list[Section] = [
         ["Call:", analysis.options.call],
         list(_model_lines(analysis, kind)),
-        list(_coefficient_lines(analysis, kind, coefficients)),
+        list(_coefficient_lines(analysis, kind, coefficients, view)),
         list(_scale_lines(analysis, scale)),
         list(_correlation_lines(analysis, correlation)),
         list(_data_lines(analysis, kind)),
@@ -67,48 +67,17 @@ def _model_lines(analysis: Analysis, kind: str) -> Iterator[str]:
     yield f"Standard errors: {kind} ({detail})"
 
 
-def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame) -> Iterator[str | Table]:
-    yield from coefficient_lines(analysis, table)
+def _coefficient_lines(analysis: Analysis, kind: str, table: pd.DataFrame, view: View) -> Iterator[str | Table]:
+    yield from coefficient_lines(analysis, table, view)
+    if (lone := analysis.variances.are_lone(kind, analysis.coefficients.to_user)).any():
+        yield f"No error for {count(int(lone.sum()), 'coefficient')}, and no overall test: each rests on one cluster."
+        return
     if kind == "cr2" and analysis.estimate.model.panel.n_clusters * len(table) ** 4 > _MOST_WORK:
         yield "Overall Wald test: left out, as its degrees of freedom are slow to find. See wald_test()."
     elif (overall := overall_test([analysis], kind)) is not None:
         yield f"Overall Wald test: {describe_test(overall)}"
         if analysis.estimate.point.family.n_cuts:
             yield "Each slope is taken to hold at every threshold: proportional_odds() tests that."
-
-
-def coefficient_lines(analysis: Analysis, table: pd.DataFrame) -> Iterator[str | Table]:
-    formats: dict[str, Callable[[Any], Iterable[str]]] = {
-        "Estimate": format_estimates,
-        "Std.err": partial(format_estimates, most=6),
-        "Wald": partial(map, format_statistic),
-        "df": partial(map, format_degrees),
-        "fmi": partial(map, "{:.2f}".format),
-        "Pr(>|W|)": partial(map, format_p),
-    }
-    columns = [table.index, *(formats[name](table[name]) for name in table), map(stars, table["Pr(>|W|)"])]
-    aliased = analysis.coefficients.aliased
-    whole = Table(["", *table.columns, ""], [list(row) for row in zip(*columns)])
-    slopes = len(table) - len(analysis.estimate.point.family.thresholds)
-    if slopes < len(table):
-        yield "Thresholds:"
-        yield whole._replace(rows=whole.rows[slopes:]).with_columns(range(3))
-    if slopes:
-        yield (
-            f"Coefficients ({len(aliased)} dropped as aliased: {listing(aliased, 12)}):" if aliased else "Coefficients:"
-        )
-        yield from _by_level(analysis, whole._replace(rows=whole.rows[:slopes]))
-        yield "---"
-        yield "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
-
-
-def _by_level(analysis: Analysis, table: Table) -> Iterator[str | Table]:
-    family, width = analysis.estimate.point.family, len(analysis.coefficients.column_names)
-    if not family.predictors:
-        yield table
-    for place, level in enumerate(family.predictors):
-        yield f"{analysis.design.terms.response} = {level}, against {family.reference}:"
-        yield table._replace(rows=table.rows[place * width : (place + 1) * width])
 
 
 def describe_test(test: Test) -> str:
@@ -165,7 +134,7 @@ def _data_lines(analysis: Analysis, kind: str) -> Iterator[str]:
     yield from analysis.source.description.notes
     yield from _layout_lines(analysis)
     yield f"{'Converged' if estimate.converged else 'Did NOT converge'} in {count(estimate.iterations, 'iteration')}."
-    if panel.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md", "cr2"):
+    if panel.n_clusters < _FEW_CLUSTERS and kind not in ("kc", "md", "fg", "cr2"):
         yield f'With fewer than {_FEW_CLUSTERS} clusters, consider std_err="kc" or "md", or best, "cr2".'
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._analysis.notices import doubt_errors
-from .._analysis.tables import coefficient_quantities, coefficient_table, correlation_table
+from .._analysis.tables import correlation_table
 from .._display.digits import format_counts
 from .._display.rendering import Document, Section
 from .._errors import QLSWarning, abridged
 from .._hypotheses.wald_tests import overall_test
-from .report import coefficient_lines, describe_test, write_report
+from .coefficients import View, coefficient_lines, view_coefficients
+from .report import describe_test, write_report
 
 
 class Summary(Document):
@@ -23,27 +24,27 @@ class Summary(Document):
     Attributes
     ----------
     coefficients : DataFrame
-        `Estimate`, `Std.err`, `Wald` and `Pr(>|W|)`.
+        `Estimate`, `Std.err`, `Wald` and `Pr(>|W|)`. With a `level`, the interval's limits follow `Std.err`.
     scale : DataFrame
         `Estimate` and `Std.err`: of the scale, or of the coefficients of a model for its logarithm.
     correlation : DataFrame
         `Estimate`, `Std.err`, and the interval's limits `2.5 %` and `97.5 %`. At a boundary the last three are NaN.
     """
 
-    def __init__(self, analysis: Analysis, kind: str, notices: Sequence[QLSWarning]) -> None:
-        self.coefficients: pd.DataFrame = coefficient_table(
-            coefficient_quantities([analysis], kind), analysis.coefficients.names
-        )
+    def __init__(self, analysis: Analysis, kind: str, notices: Sequence[QLSWarning], view: View) -> None:
+        self.coefficients: pd.DataFrame = view_coefficients([analysis], kind, view)
         self.scale: pd.DataFrame = analysis.extension.scale_table(analysis.variances, kind)
         self.correlation: pd.DataFrame = correlation_table(analysis, kind)
         tables = self.coefficients, self.scale, self.correlation
-        super().__init__(write_report(analysis, kind, tables, [*notices, *doubt_errors(analysis, kind)]))
+        super().__init__(write_report(analysis, kind, tables, [*notices, *doubt_errors(analysis, kind)], view))
 
 
 class PooledSummary(Document):
-    def __init__(self, analyses: Sequence[Analysis], kind: str, notices: Sequence[Sequence[QLSWarning]]) -> None:
+    def __init__(
+        self, analyses: Sequence[Analysis], kind: str, notices: Sequence[Sequence[QLSWarning]], view: View
+    ) -> None:
         first, overall = analyses[0], overall_test(analyses, kind)
-        self.coefficients = coefficient_table(coefficient_quantities(analyses, kind), first.coefficients.names)
+        self.coefficients = view_coefficients(analyses, kind, view)
         family, labels = first.estimate.point.family, first.source.description.labels
         remarks = family.remarks(str(first.design.terms.response), labels) if labels else []
         test = [f"Overall test (D1): {describe_test(overall)}"] if overall else []
@@ -54,7 +55,7 @@ class PooledSummary(Document):
                 *remarks,
                 f"Standard errors: {kind} within imputations",
             ],
-            [*coefficient_lines(first, self.coefficients), *test],
+            [*coefficient_lines(first, self.coefficients, view), *test],
             list(_pooled_facts(analyses)),
             list(_pooled_doubts([[*own, *doubt_errors(each, kind)] for each, own in zip(analyses, notices)])),
         ]

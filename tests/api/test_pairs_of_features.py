@@ -37,7 +37,7 @@ FEATURES = {
     "method": ["qls", "gee"],
     "family": list(RESPONSES),
     "correlation": [*NAMED, *OBJECTS],
-    "std_err": ["san.se", "jack", "j1s", "fij", "model", "cr1", "cr2", "kc", "md", "boot"],
+    "std_err": ["san.se", "jack", "j1s", "fij", "model", "cr1", "cr2", "kc", "md", "fg", "boot"],
     "weights": [None, "w"],
     "waves": [None, "time"],
     "dropout": [None, "y"],

@@ -16,7 +16,18 @@ CASES = {
 
 READINGS = {
     f"{name}: {case['name']}": case
-    for name in ("ports", "means", "missing", "trials", "outcomes", "terms", "covariance", "planning", "sparse")
+    for name in (
+        "ports",
+        "means",
+        "missing",
+        "trials",
+        "outcomes",
+        "terms",
+        "covariance",
+        "planning",
+        "sparse",
+        "answers",
+    )
     for case in json.loads((HERE / f"cases/{name}.json").read_text())
 }
 

@@ -42,6 +42,11 @@ class Parameter:
         """The open interval in which stage two's root may lie."""
         return self.low, self.high
 
+    @property
+    def alpha_limits(self) -> tuple[float, float]:
+        """What alpha nears as theta falls, and as it rises."""
+        return self.low, self.high
+
     def touches(self, theta: float) -> bool:
         low, high = self.search
         return not low < theta < high
@@ -118,6 +123,10 @@ class LogRate(_Transformed):
         """A root lies nearer to 1 than stage one's estimate, and an alpha of 0 is feasible."""
         return self.low + math.log(TOUCH), math.inf
 
+    @property
+    def alpha_limits(self) -> tuple[float, float]:
+        return 1.0, 0.0
+
     def size(self, theta: float) -> float:
         return 1.0
 
@@ -141,6 +150,10 @@ class Stretched(_Transformed):
     """theta = log(alpha - lower bound) - log(upper bound - alpha), less the term of an infinite bound."""
 
     bounds: tuple[float, float] = (0.0, 1.0)
+
+    @property
+    def alpha_limits(self) -> tuple[float, float]:
+        return self.bounds
 
     def restate(self, alpha: float) -> float:
         if not self.bounds[0] < alpha < self.bounds[1]:
