@@ -156,8 +156,8 @@ def _score_term(analysis: Analysis, term: tuple[int, ...], kind_of_table: object
 
 def _score(analysis: Analysis, name: str, left_out: Array, tested: Array, refits: Refits) -> Test:
     """Refit without the constraints `left_out` and `tested`, and score the second in the model without the first."""
-    if not len(tested):
-        return Test(0, np.nan, np.inf)
+    if not len(tested) or analysis.variances.are_lone(analysis.std_err, tested).any():
+        return Test(len(tested), np.nan, np.inf)
     model, point = analysis.estimate.model, analysis.estimate.point
     # A constraint comes once for each linear predictor, and the first says which columns it is on.
     own, count = slice(point.n_columns), point.family.n_predictors

@@ -21,7 +21,7 @@ from .._sums import First
 from .._types import Array
 from .alpha import moment_variances, stage_variances
 from .bootstrap import Draws, bootstrap
-from .fay_graubard import corrected_changes
+from .fay_graubard import corrected_changes, doubt_correction
 from .iterated import iterated_changes
 from .lone_clusters import LoneDirections, find_lone_directions
 from .satterthwaite import joint_degrees, single_degrees
@@ -182,6 +182,8 @@ class Variances:
                 f'std_err="{kind}" leaves out each cluster, but cluster {decisive.value} alone decides a coefficient. '
                 'Merge the level that only this cluster has, or use std_err="cr2".'
             )
+        if kind == "fg":
+            self.notices[kind] = list(doubt_correction(estimate, self.settings.to_user, spread))
         return spread
 
     def _changes_in_block(self, kind: str) -> Callable[[Block], Array]:

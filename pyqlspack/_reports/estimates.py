@@ -106,6 +106,8 @@ def _notes(labelled: LabelledEstimates, numbers: pd.DataFrame, kind: str, origin
         yield f"{_ADJUSTMENTS[labelled.adjust]} for {size} comparisons{' in each group' if len(sizes) > 1 else ''}."
     if (numbers["std.error"] == 0).any():
         yield "What has an error of 0 is fixed by the model's form, and gets no test."
+    if kind == "cr2" and (numbers["std.error"].isna() & numbers["estimate"].notna()).any():
+        yield "What rests on one cluster has no error."
     if not labelled.defects.are_estimable.all():
         yield "NA marks what is not estimable without the aliased columns."
     if numbers["estimate"][labelled.defects.are_estimable].isna().any():

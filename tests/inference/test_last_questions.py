@@ -24,6 +24,13 @@ def pieces(model):
     return direct.pieces(model.coef().to_numpy(), direct.inverses(model.alpha.to_numpy()))
 
 
+def test_fay_and_graubard_warns_only_of_a_column_far_from_zero(model):
+    model.update(". ~ . - far + x", std_err="fg")
+    with pytest.warns(q.DataWarning, match="Centre the covariates"):
+        assert "Centre" in repr(model.update(std_err="fg"))
+
+
+@pytest.mark.filterwarnings("ignore:Errors under")
 def test_fay_and_graubard_works_in_the_users_columns(model, pieces):
     h, u = pieces
     bread = np.linalg.inv(h.sum(0))
@@ -97,7 +104,8 @@ def test_cr2_with_a_term_for_each_cluster():
     fit = gee("pixel ~ day + factor(Dog)", load("pixel"), "Dog", std_err="cr2")
     assert fit.se().notna().tolist() == [name == "day" for name in fit.coef().index]
     assert "rests on one cluster" in repr(fit)
-    assert fit.anova(type=2)["P(>|Chi|)"].notna().tolist() == [True, False]
+    for test in ("wald", "score"):
+        assert fit.anova(type=2, test=test)["P(>|Chi|)"].notna().tolist() == [True, False]
     assert fit.predict({"day": [1], "Dog": [2]}, se_fit=True)["se.fit"].isna().all()
     means = fit.emmeans("day", at={"day": [0, 1]})
     assert means.tidy()["std.error"].isna().all()
