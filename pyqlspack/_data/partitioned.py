@@ -16,6 +16,7 @@ from .._columns.frames import as_frame, is_dask
 from .._errors import QLSError
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis
+from .._estimation.model import Model
 from .._model_frame.description import Description
 from .._model_frame.partitions import check_names, evaluate_partition, learn_from_partition
 from .._model_frame.request import Request, column_names
@@ -65,13 +66,33 @@ class PartitionedSource(Source):
                 self.state.update(shares)
                 tick()
 
-    def blocks(self, basis: Basis) -> DaskBlocks[Block]:
+    def _gathered(self) -> Any:
+        """Return partitions of whole clusters, whose rows are numbered."""
         number = Task(partial(_number_rows, self._index_names))
         numbered = self._data.map_partitions(_with_partition_number, number, meta=number(self._data._meta, 0))
         if not has_whole_clusters(self.request, self.state, self._data):
             numbered = gather_clusters(self.request, self.state, numbered)
+        return partitions(numbered)
+
+    def blocks(self, basis: Basis) -> DaskBlocks[Block]:
         build = partial(_build, self.request, self.state, self.description, basis)
-        return DaskBlocks(each(build, "blocks", partitions(numbered)))
+        return DaskBlocks(each(build, "blocks", self._gathered()))
+
+    def beside(self, model: Model, basis: Basis, read: Callable[[UsedRows], Array]) -> Blocks[tuple[Block, Array]]:
+        """The blocks have let go of the data's columns, so they are built again."""
+        request, state, description, correlation = self.request, self.state, self.description, model.correlation
+
+        def build(frame: pd.DataFrame) -> LocalBlocks[tuple[Block, Array]]:
+            frame = frame.sort_values(_PLACE)
+            rows = evaluate_partition(request, frame, state)
+            if rows is None or not rows.n_rows:
+                return LocalBlocks([])
+            values, places = read(rows.used()), frame[_PLACE].to_numpy()[rows.places]
+            return _build(request, state, description, basis, frame).map(
+                lambda block: (block.prepared(correlation), values[:, np.searchsorted(places, block.places)])
+            )
+
+        return DaskBlocks(each(build, "beside", self._gathered()))
 
     def by_row(
         self, blocks: Blocks[Block], basis: Basis, function: RowFunction, names: Sequence[str], is_padded: bool

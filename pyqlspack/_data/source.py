@@ -17,6 +17,7 @@ from .._columns.lookalikes import find_lookalikes
 from .._errors import DataWarning
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis
+from .._estimation.model import Model
 from .._model_frame.description import Description, describe
 from .._model_frame.model_frame import ModelFrame
 from .._model_frame.request import Request
@@ -66,6 +67,10 @@ class Source(ABC):
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         """Add a function over matching pieces of two results of `by_row`; None if the pieces do not match."""
 
+    @abstractmethod
+    def beside(self, model: Model, basis: Basis, read: Callable[[UsedRows], Array]) -> Blocks[tuple[Block, Array]]:
+        """Pair each of a model's blocks with its share of the (columns, rows) read from the fit's own columns."""
+
     def release(self) -> None:  # noqa: B027
         """Let go of what only `blocks` needed."""
 
@@ -114,6 +119,10 @@ class MemorySource(Source):
 
     def sum_paired(self, left: Any, right: Any, function: Callable[[pd.DataFrame, pd.DataFrame], T]) -> T | None:
         return function(left, right) if isinstance(right, pd.DataFrame) else None
+
+    def beside(self, model: Model, basis: Basis, read: Callable[[UsedRows], Array]) -> Blocks[tuple[Block, Array]]:
+        values, places = read(self._used), self._used.places
+        return model.blocks.map(lambda block: (block, values[:, np.searchsorted(places, block.places)]))
 
 
 def _doubt_alignment(name: str) -> DataWarning:
