@@ -74,6 +74,7 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
         "correlation": (),
         "working_correlation": ("heatmap",),
         "influence": (),
+        "assess": (),
         "forest": (),
         "weights": (),
     },

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from .._analysis.fitting import analyse
 from .._analysis.notices import doubt_few_clusters, find_notices
 from .._errors import QLSWarning, caller_namespace, warn
 from .._families.family import Family
+from .._hypotheses import lack_of_fit
 from .._hypotheses import wald_tests as testing
 from .._inference.diagnostics.criteria import information_criteria
 from .._options.options import Options
@@ -195,6 +196,26 @@ class Fit(Results):
         """
         return testing.proportional_odds(self._analysis)
 
+    def assess(self, terms: str | Sequence[str] | None = None, draws: int = 1000, seed: int | None = 0) -> pd.DataFrame:
+        """Test the form of the mean by cumulative residuals, as SAS's `ASSESS` does. `plot("assess", by=)` draws them.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Numeric columns of the formula, or "link" for the linear predictor. By default all of them.
+        draws : int
+            How many paths to simulate under the model. The least p-value is 1 / (draws + 1).
+        seed : int or None
+            Seeds the draws. None gives new ones each time.
+
+        Returns
+        -------
+        DataFrame
+            `statistic` and `p.value` for each term. Where the model already gives each value its own mean there is
+            nothing to test: the row is NaN, and a warning says so.
+        """
+        return lack_of_fit.assess(self._analysis, terms, draws, seed)
+
     def qic(self, convention: str = "geepack") -> pd.Series:
         """Return `QIC`, `QICu`, `Quasi Lik`, `CIC`, `params` and `QICC` from the sandwich, by "geepack" or "sas"."""
         fits = self._analysis.variances, self.initial._analysis.variances
@@ -264,14 +285,15 @@ class Fit(Results):
 
         Parameters
         ----------
-        which : {"residuals", "correlation", "working_correlation", "influence", "forest", "weights"}
+        which : {"residuals", "correlation", "working_correlation", "influence", "forest", "weights", "assess"}
             Residuals against fitted means; the observed and fitted correlation by lag or by gap in time;
             a heat map of the working correlation; Cook's distance against leverage; coefficients with intervals;
-            or the weights for dropout by visit.
+            the weights for dropout by visit; or cumulative residuals among simulated ones.
         ax : Axes, optional
             Where to draw.
         by : str, optional
             For "correlation": "lag", "time", or a Kronecker factor. By default, what the structure depends on.
+            For "assess": a numeric column of the formula. By default "link", the linear predictor.
         exponentiate : bool
             For "forest": whether to show odds or rate ratios, on a log axis.
         """

@@ -19,6 +19,7 @@ from .._inference.diagnostics.correlogram import by_level, correlogram
 from .._model_frame.request import title
 from .._spellings import canonical
 from .._types import Array
+from .assessment import plot_assessment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,8 @@ def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None, expone
     which = canonical("plot", which)
     if exponentiate and which != "forest":
         raise QLSError('exponentiate= is for plot("forest") alone.')
+    if which == "assess":
+        return plot_assessment(analysis, ax, by)
     if by is not None and which != "correlation":
         warn([DataWarning('by= is for plot("correlation") alone, and has no bearing on this plot.')])
     if which == "forest":
