@@ -212,7 +212,7 @@ class Fit(Results):
         -------
         DataFrame
             `statistic` and `p.value` for each term. Where the model already gives each value its own mean there is
-            nothing to test: the row is NaN, and a warning says so.
+            nothing to test: the row is NaN, and a column `note` says so.
         """
         return lack_of_fit.assess(self._analysis, terms, draws, seed)
 

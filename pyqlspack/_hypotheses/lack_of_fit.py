@@ -29,12 +29,14 @@ _QUOTED_LINK = f"`{LINK}`"
 def assess(analysis: Analysis, terms: Any, draws: int, seed: int | None) -> pd.DataFrame:
     draws, seed = check_draws(draws), check_seed(seed)
     found = processes(analysis, terms, "terms")
-    if untested := [name for name, process in found.items() if process is None]:
+    untested = [name for name, process in found.items() if process is None]
+    if untested and terms is not None:
         warn([DataWarning(f"{nothing_to_test(untested)} The table has NaN there; terms= chooses its rows.")])
     rows = [
         (np.nan, np.nan) if each is None else (each.statistic, each.p_value(draws, seed)) for each in found.values()
     ]
-    return pd.DataFrame(rows, list(found), ["statistic", "p.value"])
+    table = pd.DataFrame(rows, list(found), ["statistic", "p.value"])
+    return table.assign(note=["nothing to test" * (name in untested) for name in found]) if untested else table
 
 
 def nothing_to_test(names: Sequence[str]) -> str:

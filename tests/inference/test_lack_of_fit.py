@@ -84,8 +84,10 @@ def test_order_dask_and_aliased_columns_change_nothing(data):
 
 def test_nothing_to_test_is_said(data):
     fit = fitted(data, "y ~ x + arm + factor(t)")
+    assert fit.assess()["p.value"].isna().tolist() == [False, True, True, False]
+    assert fit.assess()["note"]["arm"] == "nothing to test"
     with pytest.warns(DataWarning, match="nothing to test along 'arm', 't'"):
-        assert fit.assess()["p.value"].isna().tolist() == [False, True, True, False]
+        fit.assess(["arm", "t"])
     with pytest.raises(QLSError, match="nothing to test along 'link'"):
         fitted(data, "y ~ arm * factor(t)").plot("assess")
 
