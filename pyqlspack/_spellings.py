@@ -70,6 +70,8 @@ _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "type of means": {"link": (), "response": ()},
     "interval": {"confidence": (), "none": ()},
     "plot": {
+        "profiles": (),
+        "visits": (),
         "residuals": (),
         "correlation": (),
         "working_correlation": ("heatmap",),

@@ -125,7 +125,11 @@ class Estimates(Printable):
         return test_table([quantities.taken(self._known).independent().test()], ["all rows"])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw means with intervals, a line for each group over time; or contrasts as a forest. Return the axes."""
+        """Draw means with intervals, a line for each group over time; or contrasts as a forest. Return the axes.
+
+        Ten or more values of a numeric column give a curve in a band. A further `by` gives panels, of which the first
+        is returned; on `ax`, it gives more lines instead.
+        """
         return plot_estimates(self._labelled, self._numbers, self._level, self._origin, ax)
 
     def _document(self) -> Sequence[Section]:

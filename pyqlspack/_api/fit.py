@@ -285,15 +285,21 @@ class Fit(Results):
 
         Parameters
         ----------
-        which : {"residuals", "correlation", "working_correlation", "influence", "forest", "weights", "assess"}
+        which : str
+            "residuals", "correlation", "working_correlation", "influence", "forest", "weights", "assess", "profiles" or
+            "visits".
             Residuals against fitted means; the observed and fitted correlation by lag or by gap in time;
             a heat map of the working correlation; Cook's distance against leverage; coefficients with intervals;
-            the weights for dropout by visit; or cumulative residuals among simulated ones.
+            the weights for dropout by visit; cumulative residuals among simulated ones; each cluster's response over
+            time, with the observed and fitted means; or who was seen when.
+            The last two draw a seeded sample of many clusters, and say so.
         ax : Axes, optional
             Where to draw.
         by : str, optional
             For "correlation": "lag", "time", or a Kronecker factor. By default, what the structure depends on.
             For "assess": a numeric column of the formula. By default "link", the linear predictor.
+            For "profiles": a column, with a panel for each value, of which the first is returned. On `ax`, the
+            groups get colours instead.
         exponentiate : bool
             For "forest": whether to show odds or rate ratios, on a log axis.
         """

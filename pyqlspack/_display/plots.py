@@ -111,16 +111,16 @@ def draw_forest(ax: Axes | None, table: pd.DataFrame, xlabel: str, title: str, *
     return ax
 
 
-def _use_log_axis(ax: Axes) -> None:
+def _use_log_axis(ax: Axes, *, is_upright: bool = False) -> None:
     """Mark it with plain numbers, such as 0.5, 1 and 2."""
     from matplotlib import ticker
 
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
+    (ax.set_yscale if is_upright else ax.set_xscale)("log")
+    axis, (low, high) = (ax.yaxis, ax.get_ylim()) if is_upright else (ax.xaxis, ax.get_xlim())
     marks = ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if high < 8 * low else marks)
-    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if high < 8 * low else marks)
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def draw_means(ax: Axes | None, table: pd.DataFrame, xlabel: str, ylabel: str, legend: str, *, is_joined: bool) -> Axes:

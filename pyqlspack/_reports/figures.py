@@ -20,6 +20,7 @@ from .._model_frame.request import title
 from .._spellings import canonical
 from .._types import Array
 from .assessment import plot_assessment
+from .profiles import plot_profiles, plot_visits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,13 +30,11 @@ def plot(analysis: Analysis, which: str, ax: Axes | None, by: str | None, expone
     which = canonical("plot", which)
     if exponentiate and which != "forest":
         raise QLSError('exponentiate= is for plot("forest") alone.')
-    if which == "assess":
-        return plot_assessment(analysis, ax, by)
-    if by is not None and which != "correlation":
-        warn([DataWarning('by= is for plot("correlation") alone, and has no bearing on this plot.')])
+    if by is not None and which not in _PLOTS_BY:
+        warn([DataWarning(f"by= is for the plots {listing(_PLOTS_BY)}, and has no bearing on this plot.")])
     if which == "forest":
         return _forest(analysis, ax, exponentiate)
-    return _correlation(analysis, ax, by) if which == "correlation" else _PLOTS[which](analysis, ax)
+    return _PLOTS_BY[which](analysis, ax, by) if which in _PLOTS_BY else _PLOTS[which](analysis, ax)
 
 
 def _residuals(analysis: Analysis, ax: Axes | None) -> Axes:
@@ -123,8 +122,14 @@ def _forest_title(analysis: Analysis) -> str:
 
 
 _PLOTS: dict[str, Callable[[Analysis, Axes | None], Axes]] = {
+    "visits": plot_visits,
     "residuals": _residuals,
     "working_correlation": _working_correlation,
     "influence": _influence,
     "weights": _weights,
+}
+_PLOTS_BY: dict[str, Callable[[Analysis, Axes | None, str | None], Axes]] = {
+    "correlation": _correlation,
+    "profiles": plot_profiles,
+    "assess": plot_assessment,
 }
