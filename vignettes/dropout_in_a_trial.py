@@ -16,6 +16,16 @@ plain = qls(model, trial, id="ID", time="Time", family="binomial", correlation="
 weighted = plain.update(dropout="factor(Time) + y * dose")
 
 # %% [markdown]
+# ## A look at the data
+#
+# Amenorrhea grows more common at both doses, while fewer women are seen in each period.
+
+# %%
+plain.plot("profiles", by="dose")
+plain.plot("visits")
+plt.show()
+
+# %% [markdown]
 # ## Who stays
 #
 # The model for staying is a logistic regression on each row before the last period. Its `y` is that row's own

@@ -13,6 +13,13 @@ trial = datasets.load("arthritis")
 trial["arm"] = trial["trt"].map({1: "placebo", 2: "drug"})
 model = 'y ~ relevel(arm, "placebo") + factor(time) + baseline'
 fit = qls(model, trial, id="id", time="time", family="ordinal", correlation="exchangeable")
+fit.plot("profiles", by="arm")
+plt.show()
+
+# %% [markdown]
+# The fitted shares of the five ratings can be set against the observed ones, in each arm.
+
+# %%
 print(fit)
 
 # %% [markdown]

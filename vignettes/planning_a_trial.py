@@ -12,6 +12,13 @@ from pyqlspack import datasets, expand_grid, qls
 
 epil = datasets.load("epil")
 pilot = qls("y ~ trt + offset(log(base / 4))", epil, "subject", "poisson", "period", "exchangeable")
+pilot.plot("profiles", by="trt")
+plt.show()
+
+# %% [markdown]
+# The counts vary widely between patients, and the plan must allow for that.
+
+# %%
 print(pilot)
 
 # %% [markdown]

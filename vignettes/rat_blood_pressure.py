@@ -8,6 +8,7 @@
 # %%
 import warnings
 
+import matplotlib.pyplot as plt
 import pandas as pd
 
 from pyqlspack import BoundaryWarning, compare, datasets, gee, qls
@@ -20,6 +21,14 @@ model = "bp ~ time + group2 + group3 + group4"
 
 # %%
 fit = qls(model, rat, id="id", time="time", family="gaussian", correlation="markov")
+fit.plot("profiles", by="group")
+fit.plot("visits")
+plt.show()
+
+# %% [markdown]
+# Each rat tends to keep its own level, and many were not followed to the end.
+
+# %%
 print(fit)
 
 # %% [markdown]

@@ -17,6 +17,15 @@ model = "y ~ trt + log(age) + I(period == 4) + offset(log(base / 4))"
 fit = qls(model, epil, id="subject", time="period", family="poisson", correlation="ar1")
 
 # %% [markdown]
+# ## A look at the data
+#
+# Most counts are low. One patient on progabide has far more seizures than anyone else.
+
+# %%
+fit.plot("profiles", by="trt")
+plt.show()
+
+# %% [markdown]
 # ## Choosing a structure
 
 # %%

@@ -21,6 +21,13 @@ print(pixel.groupby("Dog")["day"].unique().map(sorted).map(lambda days: " ".join
 # %%
 structure = Kronecker(Side="exchangeable", day="markov")
 fit = qls("pixel ~ day + I(day^2)", pixel, id="Dog", correlation=structure, std_err="md")
+fit.plot("profiles", by="Side")
+plt.show()
+
+# %% [markdown]
+# The dogs differ far more than the two sides do.
+
+# %%
 print(fit)
 
 # %% [markdown]

@@ -23,6 +23,15 @@ shared = (
 trial["y"] = mean + shared + rng.normal(0, 0.85**0.5, len(trial))
 
 # %% [markdown]
+# ## A look at the data
+#
+# The clinics cross over in four steps. Each row has one step's mean outcome in each period.
+
+# %%
+step = (trial["clinic"] % 4 + 1).rename("first treated period")
+print(trial.pivot_table("y", step, "period").round(2))
+
+# %% [markdown]
 # ## New patients in each period
 #
 # Patients of one clinic have a correlation of 0.10, and of 0.15 if they share a period too. `Nested` has a parameter

@@ -17,6 +17,17 @@ toenail = datasets.load("toenail")
 fit = qls("y ~ treatment", toenail, id="id", time="time", family="binomial", correlation="ar1", scale=1)
 
 # %% [markdown]
+# ## A look at the data
+#
+# Infection falls in both arms, which this first model, with no term for time, leaves out. Most patients came to
+# every visit.
+
+# %%
+fit.plot("profiles", by="treatment")
+fit.plot("visits")
+plt.show()
+
+# %% [markdown]
 # ## The two stages
 #
 # Stage one minimises a generalised sum of squares. Its alpha is feasible, but too near 0 however large the sample.
