@@ -71,4 +71,4 @@ for alpha in (0.2, 0.4, 0.6):
 # `draws=` simulates whole trials, with their dropout, and fits each.
 
 # %%
-print(study.power(effect, needed["clusters"].item(), draws=1000).round(3).to_string(index=False))
+print(study.power(effect, needed["clusters"].item(), draws=200).round(3).to_string(index=False))
