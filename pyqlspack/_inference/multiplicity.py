@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._correlation.solvers.roots import rising_root
 from .._types import Array
 from . import wald
-
-_DIRECTIONS = 2**15
-_BINS = 2**9
+from .largest_statistic import LargestStatistic, of_all_pairs, of_correlated
 
 
 class Comparisons(NamedTuple):
@@ -60,47 +57,19 @@ def _fdr(family: Comparisons, level: float) -> tuple[Array, Array]:
 
 
 def _tukey(family: Comparisons, level: float) -> tuple[Array, Array]:
-    from scipy.stats import studentized_range
-
-    means = (1 + math.sqrt(1 + 8 * len(family.sizes))) / 2
-    distinct, which = np.unique(family.degrees, return_inverse=True)
-    found = studentized_range.sf(math.sqrt(2) * family.sizes, means, family.degrees)
-    return _bounded(found, family), studentized_range.ppf(level, means, distinct)[which] / math.sqrt(2)
+    return _by_largest(of_all_pairs((1 + math.sqrt(1 + 8 * len(family.sizes))) / 2), family, level)
 
 
 def _mvt(family: Comparisons, level: float) -> tuple[Array, Array]:
-    """Statistics are a radius, whose law is known, times a direction; only the direction is simulated."""
-    peaks, rank = _peaks(family.variance())
+    return _by_largest(of_correlated(family.variance()), family, level)
 
-    def tail(size: float, degrees: float) -> float:
-        return wald.p_values((size / peaks) ** 2, rank, degrees).mean()
 
-    def reach(degrees: float) -> float:
-        low, high = (wald.critical_value(each, degrees) for each in (level, level ** (1 / len(family.sizes))))
-        return rising_root(lambda size: 1 - level - tail(size, degrees), low, high)
-
+def _by_largest(largest: LargestStatistic, family: Comparisons, level: float) -> tuple[Array, Array]:
+    """Keep the numerical answers between the unadjusted ones and Sidak's, as the exact ones are."""
     distinct, which = np.unique(family.degrees, return_inverse=True)
-    found = np.array([tail(*each) for each in zip(family.sizes, family.degrees)])
-    return _bounded(found, family), np.array([reach(each) for each in distinct])[which]
-
-
-def _peaks(variance: Array) -> tuple[Array, int]:
-    """Return even quantiles of the largest statistic over directions of unit length, and the dimension of those."""
-    from scipy.special import ndtri
-    from scipy.stats import qmc
-
-    spread = np.sqrt(np.diag(variance))
-    values, vectors = np.linalg.eigh(variance / np.outer(spread, spread))
-    root = (vectors * np.sqrt(np.abs(values)))[:, values > 1e-10]
-    directions = ndtri(qmc.Sobol(root.shape[1], seed=0).random(_DIRECTIONS) + 2.0**-31)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    peaks = np.concatenate([np.abs(part @ root.T).max(axis=1) for part in np.split(directions, 32)])
-    return np.sort(peaks).reshape(_BINS, -1).mean(axis=1), root.shape[1]
-
-
-def _bounded(found: Array, family: Comparisons) -> Array:
-    """Keep a numerical p-value between the unadjusted one and Sidak's, as the exact one is."""
-    return np.clip(found, family.p_values, _sidak(family, 0.5)[0])
+    low, high = (wald.critical_value(each, distinct) for each in (level, level ** (1 / len(family.sizes))))
+    found = np.clip(largest.tail(family.sizes, family.degrees), family.p_values, _sidak(family, level)[0])
+    return found, largest.reach(1 - level, distinct, low, high)[which]
 
 
 _METHODS = {
