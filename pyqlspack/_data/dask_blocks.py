@@ -41,8 +41,9 @@ def _bytes(held: Any, seen: set[int]) -> int:
 class Task:
     """Keeps Dask from looking inside a function's arguments for keys and collections."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        # Dask's dashboard shows a task under its function's name.
+        self.function, self.__name__ = function, f"pyqlspack-{name}"
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
@@ -50,7 +51,7 @@ class Task:
 
 def each(function: Callable[..., Any], name: str, *columns: Sequence[Any]) -> list[Any]:
     """Return a delayed call of the function for each set of arguments."""
-    task = delayed(Task(function), name=f"pyqlspack-{name}", pure=False)
+    task = delayed(Task(function, name), pure=False)
     return [task(*arguments) for arguments in zip(*columns)]
 
 

@@ -54,23 +54,29 @@ class PartitionedSource(Source):
 
     def _learn(self) -> Description:
         """Evaluate the partitions again and again, adding up what each lacked, until none lacks anything."""
-        parts = partitions(self._data)
+        parts, passes = partitions(self._data), 0
         with progress("reading", unit="pass") as tick:
             while True:
-                found = add_up(each(partial(learn_from_partition, self.request, dict(self.state)), "learn", parts))
+                # Two passes are the fewest. After them, one partition can show that no more are needed.
+                found = self._learn_from(parts[:1]) if passes >= 2 else None
+                found = found if found and not found[0] else self._learn_from(parts)
                 if found is None:
                     raise QLSError("No rows are left to fit: the data have none.")
                 shares, described = found
                 if not shares:
                     return described.value
                 self.state.update(shares)
+                passes += 1
                 tick()
+
+    def _learn_from(self, parts: Sequence[Any]) -> Any:
+        return add_up(each(partial(learn_from_partition, self.request, dict(self.state)), "learn", parts))
 
     def _gathered(self) -> Any:
         """Return partitions of whole clusters, whose rows are numbered."""
-        number = Task(partial(_number_rows, self._index_names))
+        number = Task(partial(_number_rows, self._index_names), "number")
         numbered = self._data.map_partitions(_with_partition_number, number, meta=number(self._data._meta, 0))
-        if not has_whole_clusters(self.request, self.state, self._data):
+        if not has_whole_clusters(self.state, self._data):
             numbered = gather_clusters(self.request, self.state, numbered)
         return partitions(numbered)
 
@@ -144,7 +150,7 @@ def _project(data: Any, wanted: Collection[str]) -> Any:
     if not find_categories(data._meta):
         return data
     unify = Task(
-        partial(set_categories, join_categories(add_up(each(find_categories, "categories", partitions(data)))))
+        partial(set_categories, join_categories(add_up(each(find_categories, "categories", partitions(data))))), "unify"
     )
     return data.map_partitions(unify, meta=unify(data._meta))
 

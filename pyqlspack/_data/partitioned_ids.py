@@ -16,7 +16,7 @@ from .._columns.ids import doubt_lookalike_ids, read_ids
 from .._columns.labels import label
 from .._columns.lookalikes import find_lookalikes, lookalike_keys
 from .._errors import DataWarning
-from .._model_frame.partitions import evaluate_partition, partition_ids
+from .._model_frame.partitions import ID_RANGES, evaluate_partition, partition_ids
 from .._model_frame.request import Request, title
 from .dask_blocks import Task, add_up, each
 from .partitions import partitions
@@ -36,11 +36,11 @@ def doubt_partitioned_ids(request: Request, state: dict[Hashable, Any], data: An
     return [notice for name in sorted(found) for notice in doubt_lookalike_ids(name, min(found[name]))]
 
 
-def has_whole_clusters(request: Request, state: dict[Hashable, Any], data: Any) -> bool:
+def has_whole_clusters(state: dict[Hashable, Any], data: Any) -> bool:
     """Say whether the partitions hold separate ranges of the ids. Known divisions do not tell: they may meet."""
     if data.npartitions == 1:
         return True
-    ranges = add_up(each(partial(_id_range, request, state), "ranges", partitions(data)))
+    ranges = state[ID_RANGES]
     try:
         return None not in ranges and all(a[1] < b[0] for a, b in pairwise(sorted(ranges)))
     except TypeError:
@@ -50,7 +50,9 @@ def has_whole_clusters(request: Request, state: dict[Hashable, Any], data: Any) 
 def gather_clusters(request: Request, state: dict[Hashable, Any], data: Any) -> Any:
     """Shuffle the rows so that each cluster lies in one partition."""
     meta = data._meta.assign(**{_KEY: np.empty(0, dtype=np.uint64)})
-    return data.map_partitions(Task(partial(_key_rows, request, state)), meta=meta).shuffle(on=_KEY, ignore_index=True)
+    return data.map_partitions(Task(partial(_key_rows, request, state), "key"), meta=meta).shuffle(
+        on=_KEY, ignore_index=True
+    )
 
 
 def _id_labels(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,17 +68,6 @@ def _id_labels(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame
 def _find_lookalikes(table: pd.DataFrame) -> dict[str, list[list[str]]]:
     groups = table.drop_duplicates().groupby("name")["label"]
     return {name: [alike] for name, labels in groups if (alike := find_lookalikes(labels.tolist()))}
-
-
-def _id_range(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> list[Any]:
-    ids = partition_ids(request, state, frame)[0] if len(frame) else None
-    if ids is None or ids.absent.all():
-        return []
-    values = ids.keys[~ids.absent] if ids.labels is None else ids.in_rows(~ids.absent)
-    try:
-        return [(values.min(), values.max())]
-    except TypeError:
-        return [None]
 
 
 def _key_rows(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 from helpers import DampedExponential, Terminal, ar1, close, load, quiet, same_fit, simulate
 
@@ -312,3 +313,21 @@ def test_a_closed_client_is_named(client):
         fit = gee("y ~ age", dd.from_pandas(EPIL, 2), "subject")
     with pytest.raises(QLSError, match="client that holds this fit's blocks is closed"):
         fit.se("md")
+
+
+def test_each_partition_is_read_three_times_by_tasks_with_names():
+    reads, names = [], set()
+
+    def read(part):
+        reads.append(part)
+        return pd.DataFrame({"id": np.repeat([2 * part, 2 * part + 1], 3), "y": np.sin(np.arange(6.0) + 7 * part)})
+
+    data = dd.from_map(read, range(3), meta={"id": int, "y": float})
+    with (
+        dask.config.set(scheduler="synchronous"),
+        Callback(pretask=lambda key, *_: names.add(dask.utils.key_split(key))),
+        quiet(),
+    ):
+        qls("y ~ 1", data, "id")
+    assert reads.count(2) == 3
+    assert {"pyqlspack-learn", "pyqlspack-blocks", "pyqlspack-sum"} <= names
