@@ -180,7 +180,7 @@ def kronecker():
     model = partial(qls, formula("gaussian"))
     both = partial(model, eyes, "id", correlation=Kronecker(eye="exchangeable", t="markov"))
     markov = partial(model, eyes, ["id", "eye"], time="t", correlation="markov")
-    report("Kronecker, 10,000 people at their own dates, 10% missing", *seconds(both, markov, repeats=3), "markov", 30)
+    report("Kronecker, 10,000 people at their own dates, 10% missing", *seconds(both, markov, repeats=3), "markov", 5)
 
     def crossed(clusters, people, periods, share=1.0):
         data = panel(clusters, people * periods)
@@ -215,7 +215,7 @@ def other_methods():
         "1,000,000 rows, ordinal of 4 levels, ar1",
         *seconds(ordinal, partial(fit, data, "binomial"), repeats=3),
         "binomial",
-        10,
+        4,
     )
     weighted = partial(fit, seen, dropout="y + time")
     report(
@@ -235,6 +235,55 @@ def scale_model():
     for family in OUTCOMES:
         times = seconds(partial(fit, data, family, scale="~ factor(time)"), partial(fit, data, family))
         report(f"1,000,000 rows, {family}, a scale for each time", *times, "one scale", 3)
+
+
+def adjustments():
+    data = panel(200, 12)
+    means = qls("y ~ factor(time) + x1", data, "id", time="time", std_err="cr2").emmeans("time")
+    jobs = [lambda adjust=each: means.pairs(adjust=adjust).tidy() for each in ("tukey", "sidak")]
+    report("66 pairs under cr2, Tukey", *seconds(*jobs), "Sidak", 30)
+
+
+def on_dask():
+    import dask.dataframe as dd
+    from distributed import Client
+
+    with tempfile.TemporaryDirectory() as folder:
+        for part in range(10):
+            panel(50_000, seed=part, first_id=part * 50_000).to_parquet(f"{folder}/part.{part}.parquet")
+        jobs = [lambda: fit(dd.read_parquet(folder)), partial(fit, pd.read_parquet(folder))]
+        report("5,000,000 rows in 10 Parquet files, threads", *seconds(*jobs, repeats=3), "in memory", 1.5)
+        with Client(n_workers=2, threads_per_worker=1, dashboard_address=None):
+            report("The same on two worker processes", *seconds(*jobs, repeats=3), "in memory", 3)
+
+
+def growth():
+    """Ten times the rows should take about ten times the time and memory."""
+    frames = [panel(clusters).assign(grade=lambda d: np.digitize(d["y"], [-1, 0, 1])) for clusters in (50_000, 5000)]
+
+    def after(job):
+        return lambda data: job(qls(formula("gaussian"), data, "id", time="time"))
+
+    jobs = {
+        "nominal": lambda data: qls(f"grade ~ {TERMS}", data, "id", "nominal", "time"),
+        "Firth": partial(fit, family="binomial", penalty="firth"),
+        "decay": partial(fit, correlation="decay"),
+        "a scale model": partial(fit, scale="~ factor(time)"),
+        "fg": partial(fit, std_err="fg"),
+        "sampled margins": after(lambda each: each.margins(covariates="sampled").tidy()),
+        "assess": after(lambda each: each.assess("x1")),
+        "simulate": after(lambda each: each.simulate()),
+    }
+    for name, job in jobs.items():
+        both = [partial(job, data) for data in frames]
+        report(f"500,000 rows, {name}", *seconds(*both, repeats=1), "50,000 rows", 12)
+        report(f"500,000 rows, {name}, peak GB", *map(peak_gigabytes, both), "50,000 rows", 12)
+
+
+def against_products():
+    data = panel(100_000)
+    x = np.column_stack([np.ones(len(data)), data.filter(like="x")]).copy(order="C")
+    report("1,000,000 rows, gaussian, ar1", *seconds(partial(fit, data), lambda: x.T @ x), "one X'X", 8)
 
 
 def ten_million():
@@ -275,6 +324,10 @@ SECTIONS = {
         printing,
         other_methods,
         scale_model,
+        adjustments,
+        on_dask,
+        growth,
+        against_products,
         ten_million,
         small_fit,
         import_time,

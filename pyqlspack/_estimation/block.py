@@ -107,7 +107,7 @@ class Block:
         return replace(change(self), attachment=self.attachment and self.attachment.changed(change))
 
     def split(self) -> list[Block]:
-        entries = len(self.x) * self.series + self.series**2 if self.series > 1 else self.x.entries_per_row
+        entries = self.x.entries_per_row * self.series + (self.series**2 if self.series > 1 else 0)
         return [self.take(cut) for cut in self.clusters.cuts(rows_per_block(entries))]
 
 

@@ -47,6 +47,10 @@ def _extreme(t: Array) -> tuple[Array, Array, Array]:
 _LAWS = {"logit": _logistic, "probit": _normal, "cloglog": _extreme}
 
 
+def _rises(values: Array) -> Array:
+    return values[..., 1:, :] - values[..., :-1, :]
+
+
 def _before(values: Array, first: float) -> Array:
     """Give each threshold the value of the one below it."""
     return np.concatenate([np.full_like(values[..., :1, :], first), values[..., :-1, :]], axis=-2)
@@ -77,9 +81,12 @@ class _Ordinal(CategoricalFamily):
         """Return at each threshold the chance of the level below it, the chance of all above it, and the density."""
         places = np.concatenate([np.zeros((*cuts.shape[:-1], 1)), cuts], axis=-1)
         below, above, density = _LAWS[self.link.name](places[..., None] - eta[..., None, :])
-        level = np.where(below < 0.5, below - _before(below, 0), _before(above, 1) - above)
-        level = np.where((np.diff(places, prepend=-1) > 0)[..., None], np.maximum(level, _FLOOR), np.nan)
-        return level, np.maximum(above, _FLOOR), density
+        # Subtract within the smaller tail, which keeps the digits.
+        level = below.copy()
+        level[..., 1:, :] = np.where(below[..., 1:, :] < 0.5, _rises(below), -_rises(above))
+        np.maximum(level, _FLOOR, out=level)
+        level[..., 1:, :][~(places[..., 1:] > places[..., :-1])] = np.nan
+        return level, np.maximum(above, _FLOOR, out=above), density
 
     def _by_cuts(self, own: Array, following: Array) -> Array:
         """Cut c is threshold c + 1, and moves that threshold's series and the following one."""
@@ -92,11 +99,15 @@ class _Ordinal(CategoricalFamily):
     def standardise(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> tuple[Array, Slopes]:
         """Whiten the indicators of y <= j by their Cholesky factor. Each depends only on the one before it."""
         level, above, density = self._chances(eta, cuts)
-        reached, places = _before(above, 1), np.arange(len(self.thresholds))[:, None]
-        passing = above / reached
-        precision = scaled(1 / np.sqrt(passing * level), root_weights)
-        z = precision * ((y == places) * passing - (y > places) * (level / reached))
-        own, following = precision * density, -precision * passing * _before(density, 0)
+        places, passing, stopping = np.arange(len(self.thresholds))[:, None], above.copy(), level.copy()
+        # The chances of passing each level and of stopping at it, once it is reached.
+        passing[..., 1:, :] /= above[..., :-1, :]
+        stopping[..., 1:, :] /= above[..., :-1, :]
+        precision = scaled(1 / np.sqrt(np.multiply(level, passing, out=level)), root_weights)
+        passing *= precision
+        z = passing * (y == places) - precision * stopping * (y > places)
+        own, following = precision * density, np.zeros_like(z)
+        np.multiply(passing[..., 1:, :], -density[..., :-1, :], out=following[..., 1:, :])
         return z, Slopes((-own - following)[None], self._by_cuts(own, following))
 
     def residual_slopes(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> Slopes:

@@ -144,3 +144,14 @@ def test_levels_in_trouble_are_named():
 def test_refusals(call, message):
     with pytest.raises(QLSError, match=message):
         call()
+
+
+@pytest.mark.parametrize("family", ["nominal", "ordinal"])
+@pytest.mark.parametrize("structure", ["ar1", "exchangeable"])
+def test_coded_factors_give_the_dense_fit(monkeypatch, family, structure):
+    data = load("housing").dropna().assign(site=lambda d: d.id % 8)
+    dense = fit("y ~ time + factor(site)", data, family, correlation=structure)
+    monkeypatch.setattr("pyqlspack._model_frame.design_columns._FEWEST_ENTRIES", 0)
+    monkeypatch.setattr("pyqlspack._estimation.design.coded_columns.CodedColumns.dense", None)
+    coded = fit("y ~ time + factor(site)", data, family, correlation=structure)
+    close([coded.coef(), coded.se()], [dense.coef(), dense.se()])

@@ -110,6 +110,15 @@ class CodedColumns(Columns):
             gram[np.ix_(first.places, second.places)], gram[np.ix_(second.places, first.places)] = block, block.T
         return gram
 
+    def paired(self, weights: Array, lag: int) -> Array:
+        found, plain, before = np.empty((len(self), len(self))), self.plain.values, slice(len(weights))
+        found[self.places] = self.totals(np.pad(plain[:, before] * weights, ((0, 0), (lag, 0))))
+        found[:, self.places] = self.totals(np.pad(plain[:, lag:] * weights, ((0, 0), (0, lag)))).T
+        for first, second in itertools.product(self.factors, repeat=2):
+            sums = _crossed(first.codes[before], first.size, second.codes[lag:], second.size, weights)
+            found[np.ix_(first.places, second.places)] = first.table @ sums @ second.table.T
+        return found
+
     def leverages(self, factor: Array, bread: Array, correlation: Correlation, theta: Array, layout: object) -> Array:
         inverse = correlation.sparse_inverse(theta, layout)
         if inverse is None:

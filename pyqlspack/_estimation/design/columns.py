@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._clusters import Clusters, scaled
-from ..._correlation.protocols.working_correlation import Correlation
+from ..._correlation.protocols.working_correlation import Correlation, SparseInverse
 from ..._types import Array
 
 
@@ -59,6 +59,29 @@ class Columns(ABC):
         """Return D R^-1 D', where D is X times the factor."""
         design = scaled(self.dense(), factor)
         return design @ correlation.solve(theta, layout, design).T
+
+    def paired(self, weights: Array, lag: int) -> Array:
+        """Return the weighted sum of each row's x times that of the row `lag` places on."""
+        x = self.dense()
+        return (x[:, : len(weights)] * weights) @ x[:, lag:].T
+
+    def mixed_gram(self, left: Array, right: Array, inverse: SparseInverse) -> Array:
+        """Return the sum over some series of X left R^-1 right X', for factors of shape (series, rows)."""
+        found = self.paired(np.einsum("sr,sr->r", left, right) * inverse.diagonal, 0)
+        if inverse.beside is not None:
+            forward = self.paired(np.einsum("sr,sr->r", left[:, :-1], right[:, 1:]) * inverse.beside, 1)
+            backward = (
+                forward
+                if left is right
+                else self.paired(np.einsum("sr,sr->r", right[:, :-1], left[:, 1:]) * inverse.beside, 1)
+            )
+            found += forward + backward.T
+        for first, second in zip(left, right) if inverse.shared is not None else ():
+            totals = self.by_cluster(inverse.clusters, first)
+            found += (totals * inverse.shared) @ (
+                totals if left is right else self.by_cluster(inverse.clusters, second)
+            ).T
+        return found
 
     def leverages(self, factor: Array, bread: Array, correlation: Correlation, theta: Array, layout: object) -> Array:
         """Return the diagonal of D' bread D R^-1, for a symmetric `bread`."""

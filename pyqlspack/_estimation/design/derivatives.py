@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -60,5 +61,15 @@ class Derivatives(NamedTuple):
         """Return D' R^-1 D."""
         if self.by_cuts is None:
             return self.x.gram(self.factor, correlation, theta, layout)
-        dense = self.dense()
-        return dense.reshape(len(dense), -1) @ correlation.solve(theta, layout, dense).reshape(len(dense), -1).T
+        if (inverse := correlation.sparse_inverse(theta, layout)) is None:
+            dense = self.dense()
+            return dense.reshape(len(dense), -1) @ correlation.solve(theta, layout, dense).reshape(len(dense), -1).T
+        factors, p = list(self._factors), len(self.x)
+        found = np.empty((len(factors) * p + len(self.by_cuts),) * 2)
+        for (k, left), (j, right) in itertools.combinations_with_replacement(enumerate(factors), 2):
+            own, other, part = slice(k * p, k * p + p), slice(j * p, j * p + p), self.x.mixed_gram(left, right, inverse)
+            found[own, other], found[other, own] = part, part.T
+        if count := len(self.by_cuts):
+            found[-count:] = self.total(correlation.solve(theta, layout, self.by_cuts))
+            found[:, -count:] = found[-count:].T.copy()
+        return found
