@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._clusters import Clusters
@@ -56,6 +58,12 @@ class _Exchangeable(Spectral):
 
     def pair_classes(self, adjacent_only: bool) -> AllPairs:
         return AllPairs()
+
+    def deciding_pairs(self, theta: Array, clusters: Clusters, logits: Array) -> Iterator[tuple[Array, Array, Array]]:
+        for run in (each for each in clusters.runs if each.size > 1):
+            ends = np.argsort(run.fold(logits))[:, [0, 1, -2, -1]] + clusters.starts[run.clusters, None]
+            first, second = ends[:, [0, 2, 0]].ravel(), ends[:, [1, 3, 3]].ravel()
+            yield first, second, np.full(len(first), theta[0])
 
     def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
         # The two lowest and the two highest logits of a cluster decide.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._clusters import Clusters
@@ -56,6 +58,9 @@ class _Tridiagonal(Spectral):
 
     def pair_classes(self, adjacent_only: bool) -> Lags:
         return Lags(1)
+
+    def deciding_pairs(self, theta: Array, clusters: Clusters, logits: Array) -> Iterator[tuple[Array, Array, Array]]:
+        return self.pairs(theta, clusters, 1)
 
     def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
         return adjacent_limits(clusters, logits)

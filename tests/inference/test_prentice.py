@@ -8,6 +8,7 @@ from helpers import HIGH, RAT, DampedExponential, ar1, close, generic, load, qui
 
 import pyqlspack as q
 from pyqlspack import DataWarning, PrenticeWarning, QLSError, qls
+from pyqlspack._inference.diagnostics import prentice
 
 DATA = simulate(ar1(0.7, 4), 40, (0, 1, 3, 3.5), keep=0.9).assign(
     side=lambda d: d["time"] > 2, odd=lambda d: d["time"].isin([1, 3.5])
@@ -76,3 +77,15 @@ def test_respected_bounds_are_shown_without_a_warning():
 def test_only_binary_outcomes_have_bounds(rat, formula, family):
     with pytest.raises(QLSError, match="binary outcomes"):
         qls(formula, rat, "id", family).prentice_bounds()
+
+
+@pytest.mark.parametrize("structure", ["exchangeable", "ar1", "markov", "tridiagonal"])
+def test_a_violation_is_judged_from_a_few_pairs_for_each_row(monkeypatch, structure):
+    counts, limits = [], prentice.pair_limits
+    monkeypatch.setattr(prentice, "pair_limits", lambda a, b: counts.append(len(a)) or limits(a, b))
+    random, cluster = np.random.default_rng(0), np.repeat(np.arange(30), 200)
+    x = 3 * random.normal(size=6000)
+    data = {"id": cluster, "t": np.arange(6000), "x": x, "y": 1 * (x + 3 * random.normal(size=30)[cluster] > 0)}
+    with pytest.warns(PrenticeWarning):
+        qls("y ~ x", data, "id", "binomial", "t", structure)
+    assert 0 < sum(counts) < 10 * 6000

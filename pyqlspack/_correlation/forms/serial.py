@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -40,6 +41,9 @@ class Serial(ByDistance[Layout, Array]):
     def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse:
         rho, gain = self._weighted_links(theta, layout)
         return SparseInverse(self.clusters(layout), np.append(1.0, gain) + np.append(rho * rho * gain, 0), -rho * gain)
+
+    def deciding_pairs(self, theta: Array, clusters: Clusters, logits: Array) -> Iterator[tuple[Array, Array, Array]]:
+        return self.pairs(theta, clusters, 1)
 
     def trace(self, delta: Array, alpha: Array, layout: Layout) -> Array:
         (rho, gain), (true, _) = self._weighted_links(delta, layout), self.links(alpha, layout)

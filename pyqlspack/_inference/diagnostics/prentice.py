@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ _SLACK = 1e-12
 _MOST_LISTED = 1000
 # A correlation that passes its bound by less is as good a working value as one that does not.
 _MATERIAL = 0.1
+# With so many, the interval is far narrower than that, and not worth a pass.
+_MANY_CLUSTERS = 5000
 
 
 class Violations(NamedTuple):
@@ -76,12 +78,14 @@ def largest_excess(estimate: Estimate, theta: Array) -> float:
     return estimate.model.blocks.sum(excess).high
 
 
-def is_material(estimate: Estimate, variances: Array) -> bool:
+def is_material(estimate: Estimate, variances: Callable[[], Array]) -> bool:
     """Say whether a violation is large, and is still there at the far end of each parameter's 95% interval."""
     theta, parameters = estimate.point.theta, estimate.point.correlation.parameters
     if largest_excess(estimate, theta) <= _MATERIAL:
         return False
-    reach = 1.96 * np.sqrt(np.nan_to_num(np.abs(variances)))
+    if estimate.model.panel.n_clusters - estimate.model.panel.sizes.get(1, 0) >= _MANY_CLUSTERS:
+        return True
+    reach = 1.96 * np.sqrt(np.nan_to_num(np.abs(variances())))
     towards_zero = theta - np.sign(theta) * np.minimum(reach, np.abs(theta))
     weaker = np.where([bool(each.starts) for each in parameters], theta, towards_zero)
     for k, parameter in enumerate(parameters):
