@@ -15,6 +15,7 @@ from dask.sizeof import sizeof
 from .._blocks import Blocks, LocalBlocks
 from .._errors import QLSError
 from .._sums import add
+from .allocator import reusing_memory
 
 B = TypeVar("B")
 T = TypeVar("T")
@@ -46,7 +47,8 @@ class Task:
         self.function, self.__name__ = function, f"pyqlspack-{name}"
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.function(*arguments)
+        with reusing_memory():
+            return self.function(*arguments)
 
 
 def each(function: Callable[..., Any], name: str, *columns: Sequence[Any]) -> list[Any]:
