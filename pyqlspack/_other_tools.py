@@ -101,6 +101,7 @@ _OURS = {
         "Toeplitz(bands), Fixed(matrix) or your own Structure": "userdefined",
     },
 }
+_OURS["attribute of a pool"] = _OURS["attribute"] | {"each imputation's own fit": "assess plan simulate plot predict"}
 _LOOKUP = {
     kind: {word: ours for ours, words in table.items() for word in words.split()}
     for kinds, table in (_OURS | _KEYWORDS).items()

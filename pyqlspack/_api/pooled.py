@@ -23,7 +23,7 @@ class PooledFit(Results):
     `tidy` gains `df` and `fmi`.
     """
 
-    _noun = "A pool of fits"
+    _noun, _advice = "A pool of fits", "attribute of a pool"
 
     def __init__(self, fits: Sequence[Fit]) -> None:
         super().__init__([fit._analysis for fit in fits])
