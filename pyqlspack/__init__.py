@@ -27,7 +27,7 @@ from ._structures.toeplitz import Toeplitz
 from ._structures.tridiagonal import Tridiagonal
 from ._structures.unstructured import Unstructured
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AR1",
