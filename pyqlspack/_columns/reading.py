@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataMissingValue
 
 from .._errors import QLSError
 from .._types import Array
@@ -29,7 +30,7 @@ class Column:
     """
 
     def __init__(self, vector: Any) -> None:
-        series, self.binary = decoded(plain(as_series(vector)))
+        series, self.binary = decoded(plain(_without_stata_missing(as_series(vector))))
         self.stored, self.mended = getattr(series.dtype, "numpy_dtype", series.dtype), False
         if self.is_narrow:
             series = pd.Series(
@@ -90,3 +91,11 @@ class Column:
             return []
         distinct = self.series.dropna().unique()
         return list(distinct[pd.Index(map(label, distinct)).duplicated(keep=False)])
+
+
+def _without_stata_missing(series: pd.Series) -> pd.Series:
+    """Make missing the objects that read_stata(convert_missing=True) leaves for Stata's ., .a and so on."""
+    if series.dtype != object or not pd.api.types.infer_dtype(series).startswith("mixed"):
+        return series
+    is_missing = np.array([isinstance(each, StataMissingValue) for each in series], dtype=bool)
+    return series.mask(is_missing).infer_objects() if is_missing.any() else series

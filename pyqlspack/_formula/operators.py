@@ -148,7 +148,7 @@ def binary(sign: str, left: Value, right: Value) -> Value:
         sides = [None if isinstance(side, Dates | Matrix) else whole_numbers(side) for side in (left, right)]
         if sides[0] is not None and sides[1] is not None:
             return _exactly(sign, sides[0], sides[1])
-    if sign == "%%" and (np.abs(all_numbers(left)) >= EXACT).any():
+    if sign == "%%" and (np.isfinite(values := all_numbers(left)) & (np.abs(values) >= EXACT)).any():
         raise QLSError(
             "%% needs the last digits of a number, and a float this large has lost them. Keep it an integer."
         )

@@ -316,3 +316,12 @@ fit.update()
 print(multiprocessing.get_start_method(allow_none=True), threading.active_count(), "boot" in sys.stderr.getvalue())
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["None", "1", "True"]
+
+
+def test_statas_missing_objects_are_missing(tmp_path):
+    data = EPIL[["subject", "y"]].assign(age=EPIL.age.mask(EPIL.index % 7 == 0))
+    data.to_stata(tmp_path / "epil.dta")
+    same_fit(
+        fit("y ~ age", pd.read_stata(tmp_path / "epil.dta", convert_missing=True), time=None),
+        fit("y ~ age", data, time=None),
+    )

@@ -12,6 +12,7 @@ from pyqlspack._columns.labels import number_text
 from pyqlspack._columns.values import numbers
 from pyqlspack._formula.environment import Environment
 from pyqlspack._formula.evaluator import Evaluator
+from pyqlspack._formula.operators import binary
 from pyqlspack._formula.syntax import parse
 
 FRAME = pd.DataFrame(
@@ -100,3 +101,8 @@ def test_text_sorts_as_in_r():
 @pytest.mark.parametrize("text", ["1e+05", "1e-04", "0.001", "123456.7", "1200000", "0.333333333333333", "-2", "0"])
 def test_numbers_print_as_in_r(text):
     assert number_text(float(text)) == text
+
+
+def test_the_remainder_of_infinity_is_undefined_and_not_refused():
+    with np.errstate(invalid="ignore"):
+        assert np.isnan(binary("%%", np.array([np.inf]), 2.0)).all()
