@@ -134,6 +134,16 @@ class Counts(Distributions):
         excess = np.maximum(self._excess, 1e-9)
         return np.where(k < 0, 0.0, betainc(self.means * (1 - excess) / excess, np.maximum(k, 0) + 1, 1 - excess))
 
+    def _thresholds(self, k: Array) -> Array:
+        """Return the normal values above which the count passes k. Each comes from its smaller tail."""
+        from scipy.special import betainc, ndtri, pdtrc
+
+        below, excess = self._cdf(k), np.maximum(self._excess, 1e-9)
+        above = (
+            betainc(k + 1, self.means * (1 - excess) / excess, excess) if self._excess.any() else pdtrc(k, self.means)
+        )
+        return np.where(below < 0.5, ndtri(below), -ndtri(above))
+
     def from_normal(self, z: Array) -> Array:
         from scipy.special import ndtr
 
@@ -181,12 +191,10 @@ class Counts(Distributions):
         return found
 
     def _exact_series(self, order: int) -> Array:
-        from scipy.special import ndtri
-
         low, high = self._bisect(np.array([[1e-12], [1 - 1e-12]]))
         steps, most = np.arange((high - low).max() + 1), max(_ENTRIES // len(low), 1)
         parts = (low + steps[start : start + most, None] for start in range(0, len(steps), most))
-        return np.sum([self._series_of_steps(ndtri(self._cdf(each)), order) for each in parts], axis=0)
+        return np.sum([self._series_of_steps(self._thresholds(each), order) for each in parts], axis=0)
 
     def _interpolated_series(self, order: int) -> Array:
         from scipy.interpolate import CubicSpline

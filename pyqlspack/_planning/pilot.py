@@ -27,7 +27,11 @@ _CHANGES = (*_OF_THE_FIT, "coef", "alpha", "shares", "retention")
 def plan_from(analysis: Analysis, data: Any, changes: Mapping[str, Any], namespace: Mapping[str, Any]) -> Study:
     _refuse(analysis, changes)
     request, point = analysis.source.request, analysis.estimate.point
-    table, given = _own_rows(analysis) if data is None else (as_table(data), _named_arguments(analysis, changes))
+    table, given = (
+        _own_rows(analysis)
+        if data is None
+        else (_with_the_fits_levels(analysis, as_table(data)), _named_arguments(analysis, changes))
+    )
     coef = analysis.coefficients.to_user @ point.beta
     coef = read_numbers("coef", changes.get("coef", {}), analysis.coefficients.names, "coefficient", coef)
     given |= {"correlation": analysis.options.correlation, "scale": _scale(analysis, changes)}
@@ -98,6 +102,14 @@ def _named_arguments(analysis: Analysis, changes: Mapping[str, Any]) -> dict[str
         if any(isinstance(node, Attached) for node in nodes):
             raise QLSError(f"The fit's {name} was a vector, so other rows have none. Refit with a column's name.")
     return _written(arguments)
+
+
+def _with_the_fits_levels(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+    """Put labels in the order of the fit's categories, so that the reference level stays the same."""
+    dtypes = analysis.source.description.dtypes
+    categorical = {name: own for name, own in dtypes.items() if name in table and isinstance(own, pd.CategoricalDtype)}
+    known = {name: own for name, own in categorical.items() if table[name].isin(own.categories).all()}
+    return table.astype(dict.fromkeys(known, object)).astype(known)
 
 
 def _own_rows(analysis: Analysis) -> tuple[pd.DataFrame, dict[str, Any]]:

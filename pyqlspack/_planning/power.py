@@ -16,7 +16,8 @@ from .._inference.satterthwaite import joint_degrees
 from .._inference.variance import TESTED_ON_T
 from .._inference.wald import standard_errors, statistic
 from .._types import Array
-from .study import Repeated, Study
+from .repeated import Repeated
+from .study import Study
 
 #: The kinds whose variance is unbiased, or meant for large samples. The others are too large on purpose.
 HAVE_FORMULA = ("cr2", "kc", "san.se", "model")

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .._analysis.coefficients import Coefficients
 from .._analysis.fitting import condition
-from .._blocks import Blocks, LocalBlocks
-from .._clusters import Clusters, scaled, taken
+from .._blocks import LocalBlocks
+from .._clusters import scaled
 from .._data import open_source
 from .._data.source import Source
 from .._errors import DataWarning, QLSError, count
@@ -27,42 +27,11 @@ from .._formula.terms import split_formula
 from .._formula.tree import Name
 from .._model_frame.request import read_request
 from .._options.options import Options
-from .._sums import add
 from .._types import Array
 from .drawing import refuse_beyond_prentice
-from .suppositions import read_numbers, read_retention, read_shares, supposed_correlation
-
-T = TypeVar("T")
-
-
-class Visits(NamedTuple):
-    """The times, the share of clusters still seen at each, and each row's place among them, by row of the data."""
-
-    times: list[Any]
-    retention: Array
-    of_rows: Array
-
-    @property
-    def leaving(self) -> Array:
-        """The share of clusters for which each time is the last."""
-        return -np.diff(self.retention, append=0)
-
-
-class Repeated(Blocks[Block]):
-    """Blocks whose clusters each stand for some number of them, whole or not."""
-
-    def __init__(self, blocks: Sequence[Block], counts: Array) -> None:
-        self.blocks, self.counts = blocks, counts
-
-    def sum(self, function: Callable[[Block], Any]) -> Any:
-        """The function must return a tuple of arrays or numbers."""
-        total = None
-        for block, times in zip(self.blocks, self.counts):
-            total = add(total, tuple(times * each for each in function(block)))
-        return total
-
-    def map(self, function: Callable[[Block], T]) -> Blocks[T]:
-        raise TypeError("Repeated blocks can only be summed.")
+from .repeated import Repeated
+from .retention import Visits, read_visits, with_rows
+from .suppositions import read_numbers, read_shares, supposed_correlation
 
 
 @dataclass(frozen=True)
@@ -110,7 +79,7 @@ class Study:
         for last in np.flatnonzero(self.visits.leaving):
             for share in np.unique(self.shares):
                 if (kept := self.block.clusters.spread(self.shares == share) & (visits <= last)).any():
-                    block = _with_rows(self.block, kept).prepared(self.model.correlation)
+                    block = with_rows(self.block, kept).prepared(self.model.correlation)
                     found.append((block, share * self.visits.leaving[last]))
         return Repeated([block for block, _ in found], np.array([share for _, share in found]))
 
@@ -165,7 +134,7 @@ def suppose(
     )
     order, allotted = _order_of_appearance(block), np.empty(len(block.clusters))
     allotted[order] = read_shares(shares, block.clusters.ids[order].tolist())
-    visits = _read_visits(options, namespace, retention)
+    visits = read_visits(options, namespace, retention)
     point, notices = supposed_correlation(model, alpha), tuple(source.description.notices)
     study = Study(options, data, source, coefficients, model, block, point, allotted, visits, notices)
     if coef is None:
@@ -193,33 +162,6 @@ def _with_response(options: Options, data: pd.DataFrame, *, has_means: bool) -> 
 
 def _order_of_appearance(block: Block) -> Array:
     return np.argsort(np.minimum.reduceat(block.places, block.clusters.starts))
-
-
-def _read_visits(options: Options, namespace: Mapping[str, Any], retention: Any) -> Visits:
-    of_rows = np.zeros(len(options.data), dtype=int)
-    if retention is None:
-        return Visits([], np.ones(1), of_rows)
-    if options.time is None and options.waves is None and options.correlation._columns():
-        raise QLSError("retention= needs to know each row's time. Give time=.")
-    # Whatever the structure reads, AR(1) orders the rows by time alone.
-    timed = options.changed(correlation="ar1", time=options.waves or options.time, waves=None)
-    source = open_source(read_request(timed, namespace), timed.data)
-    block, axes = join(source.blocks(source.description.basis).gather(lambda each: each)), source.description.axes
-    distinct, of_rows[block.places] = np.unique(block.clusters.times, return_inverse=True)
-    times = [axes[0].label(each) if axes else int(each) for each in distinct]
-    return Visits(times, read_retention(retention, times), of_rows)
-
-
-def _with_rows(block: Block, kept: Array) -> Block:
-    """Keep some rows of each cluster, and the clusters in order of size."""
-    whole = block.clusters
-    sizes = whole.totals(kept.astype(int))
-    order = np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]
-    rows = whole.rows_of(order)
-    rows = rows[kept[rows]]
-    clusters = Clusters(sizes[order], whole.ids[order], whole.coordinates[:, rows], taken(whole.visits, rows))
-    weights, offset = taken(block.root_weights, rows), taken(block.offset, rows)
-    return Block(clusters, block.x.take(rows), block.y[rows], weights, offset, block.places[rows])
 
 
 def _matched_to_means(study: Study) -> Study:

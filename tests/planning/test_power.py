@@ -155,6 +155,14 @@ def test_a_pilot_on_other_rows():
     close(own.simulate(4)["log(bp)"], direct.simulate(4)["y"])
 
 
+def test_a_pilots_reference_level_carries_over():
+    data = load("rat").assign(
+        arm=lambda d: pd.Categorical(np.where(d.group4, "active", "placebo"), ["placebo", "active"])
+    )
+    own = qls("bp ~ arm", data, "id", time="time").plan(expand_grid(arm=["active", "placebo"], time=[1, 2]), id="arm")
+    assert own.detectable("armactive", 40).effect.item() < 0
+
+
 def test_the_plot_shows_the_table():
     line = study().plot("arm:t", [40, 10, 20]).lines[0]
     close(line.get_xydata(), study().power("arm:t", [10, 20, 40])[["clusters", "power"]])
