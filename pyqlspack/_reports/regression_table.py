@@ -14,6 +14,7 @@ from .._display.digits import format_counts, format_interval
 from .._display.rendering import Document, Table
 from .._families.links import Identity
 from .._formula.design import Design
+from .._means.scales import scale_of_means
 from .._model_frame.request import plain_name
 
 #: A row's name, and which of a fit's rows of that name it is.
@@ -29,6 +30,11 @@ def side_by_side(
         [name[0], *(column.get(name, "") for column in part)] for part in (estimates, facts) for name in _merge(part)
     ]
     notes = [f"Estimates with {100 * level:g}% confidence intervals."]
+    notes += [
+        f"{heading} is exponentiated, but its scale gives no ratios."
+        for heading, fit in zip(headings, fits)
+        if exponentiate and scale_of_means(fit, is_inverted=False).ratio is None
+    ]
     notes += [f"Warning: {heading}: {doubt}" for heading, fit in zip(headings, fits) for doubt in _doubts(fit)]
     return Document([[Table(["", *headings], rows)], notes])
 

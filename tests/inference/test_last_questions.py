@@ -152,3 +152,8 @@ def test_feasible_bounds(structure, bounds):
 def test_feasible_bounds_need_one_parameter():
     with quiet(), pytest.raises(QLSError, match="has 2"):
         qls("y ~ x", D, "id", time="time", correlation=DampedExponential()).feasible_bounds()
+
+
+def test_a_table_says_when_an_exponential_is_no_ratio(model):
+    assert "gives no ratios" in repr(q.regression_table(model, gee("y ~ x", D, "id"), exponentiate=True))
+    assert "gives no ratios" not in repr(q.regression_table(model, gee("log(w) ~ x", D, "id"), exponentiate=True))
