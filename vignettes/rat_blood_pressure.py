@@ -8,27 +8,23 @@
 # %%
 import warnings
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from pyqlspack import BoundaryWarning, compare, datasets, gee, qls
 
 rat = datasets.load("rat")
 model = "bp ~ time + group2 + group3 + group4"
+print(rat.pivot_table("bp", "group", "time").round(0).to_string())
+print("Rats seen:", *rat.groupby("time").size())
 
 # %% [markdown]
+# Groups 3 and 4 lie lower throughout, and many rats were not followed to the end. With matplotlib,
+# `fit.plot("profiles", by="group")` and `fit.plot("visits")` draw the same.
+#
 # With such uneven gaps, the natural choice is Markov: two readings `t` minutes apart have correlation `alpha^t`.
 
 # %%
 fit = qls(model, rat, id="id", time="time", family="gaussian", correlation="markov")
-fit.plot("profiles", by="group")
-fit.plot("visits")
-plt.show()
-
-# %% [markdown]
-# Each rat tends to keep its own level, and many were not followed to the end.
-
-# %%
 print(fit)
 
 # %% [markdown]
