@@ -118,6 +118,13 @@ class Clusters:
         return np.flatnonzero(self.positions + lag < self.spread(self.sizes))
 
 
+def examples_of(codes: Array) -> Array:
+    """Return one place at which each of the codes 0, 1, ... stands."""
+    examples = np.empty(codes.max(initial=-1) + 1, dtype=np.intp)
+    examples[codes] = np.arange(len(codes))
+    return examples
+
+
 def taken(values: Array | None, rows: slice | Array) -> Array | None:
     return None if values is None else values[..., rows]
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .._clusters import examples_of
 from .._columns.ids import Ids
 from .._types import Array
 
@@ -21,8 +22,7 @@ def number_clusters(ids: Sequence[Ids], rows: Array | slice) -> tuple[Array, Arr
     codes = np.zeros(len(keys[0]), dtype=np.intp)
     for own, distinct in map(_number, keys):
         codes = pd.factorize(codes * len(distinct) + own)[0]
-    examples = np.empty(codes.max() + 1, dtype=np.intp)
-    examples[codes] = np.arange(len(codes))
+    examples = examples_of(codes)
     labels = [each.labels_of(own[examples]) for each, own in zip(ids, keys)]
     return codes, pd.MultiIndex.from_arrays(labels).to_numpy()
 

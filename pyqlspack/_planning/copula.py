@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._clusters import examples_of
 from .._errors import QLSError
 from .._types import Array
 from .distributions import Distributions
@@ -32,9 +33,8 @@ def normal_correlations(distributions: Distributions, wanted: Array) -> Array:
 
 
 def _solve_distinct(shapes: Distributions, first: Array, second: Array, wanted: Array) -> Array:
-    which, distinct = pd.factorize((pd.factorize(wanted)[0] * _FEW + first) * _FEW + second)
-    examples = np.empty(len(distinct), dtype=int)
-    examples[which] = np.arange(len(which))
+    which = pd.factorize((pd.factorize(wanted)[0] * _FEW + first) * _FEW + second)[0]
+    examples = examples_of(which)
     return _solve(shapes, first[examples], second[examples], wanted[examples])[which]
 
 

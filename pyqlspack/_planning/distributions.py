@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._clusters import examples_of
 from .._types import Array
 
 # Normal values beyond this have no weight in any moment.
@@ -50,10 +51,8 @@ class Distributions(ABC):
 
     def shapes(self) -> tuple[Array, Distributions]:
         """Return a code for each distribution, and one distribution for each code. Equal codes share a series."""
-        codes, distinct = pd.factorize(self.means if self.is_one_path else self.means + 1j * self.variances)
-        examples = np.empty(len(distinct), dtype=int)
-        examples[codes] = np.arange(len(codes))
-        return codes, self.take(examples)
+        codes = pd.factorize(self.means if self.is_one_path else self.means + 1j * self.variances)[0]
+        return codes, self.take(examples_of(codes))
 
     def _series_by_quadrature(self, order: int) -> Array:
         z, step = np.linspace(-_REACH, _REACH, 4001, retstep=True)

@@ -17,7 +17,7 @@ from .._model_frame.request import read_request, title
 from .._options.options import Options
 from .._types import Array
 from .rows import as_table
-from .study import Study, suppose
+from .study import Study, refuse_without_mean, suppose
 from .suppositions import read_numbers
 
 _OF_THE_FIT = ("id", "time", "correlation", "offset", "scale")
@@ -62,8 +62,7 @@ def _refuse(analysis: Analysis, changes: Mapping[str, Any]) -> None:
             "For another model, use pyqlspack.plan()."
         )
     family = analysis.estimate.point.family
-    if not family.has_mean:
-        raise QLSError(f"A plan is not offered for the {family.name} family. Plan for a binary split of the levels.")
+    refuse_without_mean(family)
     if not analysis.estimate.converged:
         raise QLSError("The fit did not converge, so its numbers are no ground for a plan. Mend the fit first.")
     if aliased := analysis.coefficients.aliased:

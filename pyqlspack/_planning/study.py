@@ -22,7 +22,7 @@ from .._estimation.block import Block, join
 from .._estimation.model import Estimate, Model, Specification
 from .._estimation.point import Point
 from .._estimation.scoring import score
-from .._families.family import MeanFamily
+from .._families.family import Family, MeanFamily
 from .._formula.terms import split_formula
 from .._formula.tree import Name
 from .._model_frame.request import read_request
@@ -143,10 +143,14 @@ def suppose(
     return study.with_coef(read_numbers("coef", coef, names, "coefficient", np.zeros(len(names)))).checked()
 
 
-def _with_response(options: Options, data: pd.DataFrame, *, has_means: bool) -> Options:
-    name, family = response_name(options.formula), options.family
+def refuse_without_mean(family: Family) -> None:
     if not family.has_mean:
         raise QLSError(f"A plan is not offered for the {family.name} family. Plan for a binary split of the levels.")
+
+
+def _with_response(options: Options, data: pd.DataFrame, *, has_means: bool) -> Options:
+    name, family = response_name(options.formula), options.family
+    refuse_without_mean(family)
     if not family.is_settled:
         raise QLSError(f"A plan estimates nothing, so {family!r} needs its theta, as in negative_binomial(2).")
     if isinstance(options.scale, str):

@@ -60,16 +60,21 @@ class _Exchangeable(Spectral):
         return AllPairs()
 
     def deciding_pairs(self, theta: Array, clusters: Clusters, logits: Array) -> Iterator[tuple[Array, Array, Array]]:
-        for run in (each for each in clusters.runs if each.size > 1):
-            ends = np.argsort(run.fold(logits))[:, [0, 1, -2, -1]] + clusters.starts[run.clusters, None]
-            first, second = ends[:, [0, 2, 0]].ravel(), ends[:, [1, 3, 3]].ravel()
-            yield first, second, np.full(len(first), theta[0])
+        first, second = _extreme_pairs(clusters, logits)
+        yield first, second, np.full(len(first), theta[0])
 
     def prentice_limits(self, clusters: Clusters, logits: Array) -> tuple[float, float]:
-        # The two lowest and the two highest logits of a cluster decide.
-        ranked = [np.sort(run.fold(logits)) for run in clusters.runs if run.size > 1] or [np.zeros((1, 2))]
-        ends = np.concatenate([each[:, [0, 1, -2, -1]] for each in ranked])
-        return common_limits(ends[:, [0, 2, 0]], ends[:, [1, 3, 3]])
+        first, second = _extreme_pairs(clusters, logits)
+        return common_limits(logits[first], logits[second])
+
+
+def _extreme_pairs(clusters: Clusters, logits: Array) -> tuple[Array, Array]:
+    """Pair the rows with each cluster's two lowest and two highest logits, which decide its Prentice bounds."""
+    found = [np.empty((0, 4), dtype=np.intp)]
+    for run in (each for each in clusters.runs if each.size > 1):
+        found.append(np.argsort(run.fold(logits))[:, [0, 1, -2, -1]] + clusters.starts[run.clusters, None])
+    ends = np.concatenate(found)
+    return ends[:, [0, 2, 0]].ravel(), ends[:, [1, 3, 3]].ravel()
 
 
 class Exchangeable(SingleParameter):
