@@ -110,12 +110,12 @@ class _Predictions(_Predictor):
         self.beta, self.coefficients = analysis.estimate.point.beta, analysis.coefficients
         self.names = ["fit", *(["lwr", "upr"] if critical else []), *(["se.fit"] if with_errors else [])]
         self.variance = analysis.variances.of_beta(analysis.std_err) if len(self.names) > 1 else None
-        self.lone = analysis.variances.lone_directions(analysis.std_err)
+        self.lone = analysis.variances.lone_directions(analysis.std_err) if len(self.names) > 1 else None
 
     def of_columns(self, x: Columns, offset: Array) -> Array:
         eta = x.predict(self.beta[: len(x)]) + offset - self.coefficients.origin @ self.beta
         found = [self.link.inverse(eta)]
-        if self.variance is not None:
+        if self.variance is not None and self.lone is not None:
             rows = self.coefficients.padded(x.dense().T) - self.coefficients.origin
             errors = np.where(self.lone.reach(rows), np.nan, wald.standard_errors(rows, self.variance))
             found += [] if self.critical is None else list(self.link.limits(eta, self.critical(rows) * errors))

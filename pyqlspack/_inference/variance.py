@@ -202,13 +202,13 @@ class Variances:
 
     def less_nuisance(self, kind: str, values: Array) -> Array:
         """Regress values for each cluster on any nuisance scores, under the kinds that allow for those."""
-        scores = self.estimate.model.blocks.gather(self.estimate.point.equation.nuisance_scores)
-        if scores[0] is None or kind not in ("san.se", "cr1", "boot"):
+        if kind not in ("san.se", "cr1", "boot"):
             return values
-        return (
-            values
-            - (columns := np.hstack(cast(list[Array], scores)).T) @ np.linalg.lstsq(columns, values, rcond=None)[0]
-        )
+        scores = self.estimate.model.blocks.gather(self.estimate.point.equation.nuisance_scores)
+        if scores[0] is None:
+            return values
+        columns = np.hstack(cast(list[Array], scores)).T
+        return values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]
 
     @cached_property
     def iterated(self) -> list[Array]:
