@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -28,16 +29,11 @@ _ENTRIES = 2**20
 
 
 class _Materialiser(PandasMaterializer):  # type: ignore[misc]
-    """Multiplies out the terms of variables that are already coded, into the array `out`."""
+    """Multiplies out interactions of variables that are already coded, into the array `out`."""
 
     @PandasMaterializer.override  # type: ignore[untyped-decorator]
     def _init(self) -> None:
         """Keep the data as a dict: a frame would copy them."""
-
-    @PandasMaterializer.override  # type: ignore[untyped-decorator]
-    def _get_columns_for_term(self, factors: list[dict[str, Any]], spec: ModelSpec, scale: float = 1) -> Any:
-        """Pass a lone variable's columns on without the two copies that a product needs."""
-        return factors[0] if len(factors) == 1 else super()._get_columns_for_term(factors, spec, scale)
 
     @PandasMaterializer.override  # type: ignore[untyped-decorator]
     def _combine_columns(self, cols: Sequence[tuple[str, Any]], spec: ModelSpec, drop_rows: Sequence[int]) -> Any:
@@ -138,26 +134,34 @@ class Design:
         `finish` may restate each piece as it is made, in fewer columns.
         """
         terms = self.all_terms if terms is None else terms
-        x, first = np.empty((len(self.columns_of(terms)), len(rows))), int(-1 in terms)
-        keys = {part: f"v{part[0]}{part[1]}" for term in terms[first:] for part in self.parts[term]}
-        products = [
-            Term([Symbol(keys[part], eval_method="lookup") for part in self.parts[term]]) for term in terms[first:]
-        ]
-        spec = ModelSpec(
-            SimpleFormula(products, _ordering="none"), ensure_full_rank=False, na_action="ignore", output="numpy"
-        )
-        x[:first], width, step = 1, len(x), max(1, _ENTRIES // max(len(x), 1))
+        x = np.empty((len(self.columns_of(terms)), len(rows)))
+        width, step = len(x), max(1, _ENTRIES // max(len(x), 1))
         for start in range(0, len(rows), step):
             out, chosen = x[:, start : start + step], rows[start : start + step]
             run = slice(chosen[0], chosen[-1] + 1) if chosen[-1] - chosen[0] == len(chosen) - 1 else chosen
-            data = {
-                key: _named(self.codings[part].columns(take(conformed[part[0]], run))) for part, key in keys.items()
-            }
-            _Materialiser(data, out=out[first:]).get_model_matrix(spec.update(encoder_state={}))
+            self._fill(out, terms, conformed, run)
             if (finished := finish(out)) is not out:
                 width = len(finished)
                 out[:width] = finished
         return x[:width]
+
+    def _fill(self, out: Array, terms: Sequence[int], conformed: Mapping[int, Array], rows: Any) -> None:
+        """Write the intercept, then the main effects, then the interactions, which is the order of all terms."""
+        done, products = int(-1 in terms), []
+        out[:done] = 1
+
+        @cache
+        def columns(part: tuple[int, bool]) -> Array:
+            return self.codings[part].columns(take(conformed[part[0]], rows))
+
+        for term in terms[done:]:
+            if len(self.parts[term]) > 1:
+                products.append(self.parts[term])
+            else:
+                out[done : done + len(self.spans[term])] = columns(self.parts[term][0])
+                done += len(self.spans[term])
+        if products:
+            _multiply_out(out[done:], products, columns)
 
     def differentiate(
         self, conformed: Mapping[int, Array], slopes: Mapping[int, Array], rows: Array
@@ -169,6 +173,13 @@ class Design:
             places.append(self.columns_of(terms))
             parts.append(self.build({**conformed, variable: own}, rows, terms=terms))
         return np.concatenate(places), np.vstack(parts)
+
+
+def _multiply_out(out: Array, products: Sequence[Sequence[Hashable]], columns: Callable[[Any], Array]) -> None:
+    keys = {part: f"v{place}" for place, part in enumerate(dict.fromkeys(chain.from_iterable(products)))}
+    terms = [Term([Symbol(keys[part], eval_method="lookup") for part in parts]) for parts in products]
+    spec = ModelSpec(SimpleFormula(terms, _ordering="none"), ensure_full_rank=False, na_action="ignore", output="numpy")
+    _Materialiser({key: _named(columns(part)) for part, key in keys.items()}, out=out).get_model_matrix(spec)
 
 
 def _named(columns: Array) -> Any:
