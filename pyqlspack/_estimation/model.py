@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,6 +98,8 @@ class Estimate:
     rejected: Array | None = None
     is_exact: bool = False
     last_step: Array | None = None
+    #: H, if scoring has formed the very one of this point, as it has for a linear equation.
+    known_information: Array | None = None
 
     @property
     def converged(self) -> bool:
@@ -110,7 +112,7 @@ class Estimate:
 
     @cached_property
     def totals(self) -> Totals:
-        return sum_totals(self.model.blocks, self.point, self.model.start.information)
+        return sum_totals(self.model.blocks, self.point, self.model.start.information, self.known_information)
 
     @cached_property
     def is_nearly_singular(self) -> bool:
@@ -118,21 +120,26 @@ class Estimate:
         return bool(len(self.point.theta)) and not self.point.correlation.clears(residuals, self.point.theta, 0.01)
 
 
-def sum_totals(blocks: Blocks[Block], point: Point, reference: Information | None) -> Totals:
-    """Return H, the sums of U_i and of U_i U_i', and the sum of z^2.
+def sum_totals(
+    blocks: Blocks[Block], point: Point, reference: Information | None, known: Array | None = None
+) -> Totals:
+    """Return H, unless that is `known`, the sums of U_i and of U_i U_i', and the sum of z^2.
 
     In the third, U_i is replaced by its residual from a regression on any nuisance scores.
     """
-    matrix, score, products, pearson = blocks.sum(partial(_totals, point))
-    p = len(score)
-    meat, mixed = products[:p, :p], products[:p, p:]
+    matrix, score, products, pearson = blocks.sum(partial(_totals, point, known is None))
+    information = Information(np.nan_to_num(matrix if known is None else known), reference)
+    return Totals(information, score, without_nuisance(products, len(score)), pearson)
+
+
+def without_nuisance(products: Array, own: int) -> Array:
+    """Return the products of the first `own` terms, less their regression on the nuisance scores that follow them."""
+    kept, mixed = products[:own, :own], products[:own, own:]
     if mixed.size and np.isfinite(products).all():
-        meat = meat - mixed @ np.linalg.pinv(products[p:, p:], 1e-12, hermitian=True) @ mixed.T
-    return Totals(Information(np.nan_to_num(matrix), reference), score, meat, pearson)
+        return kept - mixed @ np.linalg.pinv(products[own:, own:], 1e-12, hermitian=True) @ mixed.T
+    return kept
 
 
-def _totals(point: Point, block: Block) -> tuple[Array, Array, Array, float]:
+def _totals(point: Point, with_information: bool, block: Block) -> tuple[Any, Array, Array, float]:
     equation = Equation(point, block)
-    scores, nuisance = equation.scores(), point.equation.nuisance_scores(block)
-    both = scores if nuisance is None else np.vstack([scores, nuisance])
-    return equation.information(), scores.sum(axis=1), both @ both.T, equation.pearson
+    return equation.information() if with_information else None, equation.score(), equation.meat(), equation.pearson

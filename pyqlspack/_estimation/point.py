@@ -126,5 +126,12 @@ class Equation:
         """Return each cluster's score U_i, R's estfun, as (coefficients, clusters)."""
         return self.derivatives.by_cluster(self.block.clusters, self.solved)
 
+    def meat(self) -> Array:
+        """Return the sum of U_i U_i', where U_i is followed by any nuisance scores."""
+        if (nuisance := self.point.equation.nuisance_scores(self._own)) is None:
+            return self.derivatives.meat(self.block.clusters, self.solved)
+        both = np.vstack([self.scores(), nuisance])
+        return both @ both.T
+
     def information(self) -> Array:
         return self.derivatives.gram(self.point.correlation, self.point.theta, self.point.layout(self.block))

@@ -160,6 +160,7 @@ class _Scoring:
             at_boundary=here.root.at_boundary,
             is_exact=is_solved and bool(here.rounding > _EXACT or not here.pearson),
             last_step=here.step,
+            known_information=here.information.matrix if is_solved and self.is_linear and self.rule is None else None,
         )
 
 
@@ -219,7 +220,7 @@ class _IndependenceScoring(_Scoring):
         ):
             return False  # A leap to where H has collapsed may be a rise, but no step leads back from there.
         step = there.point.beta - here.point.beta
-        is_concave = here.point.family.is_canonical and not here.point.equation.is_penalised
+        is_concave = here.point.family.is_concave and not here.point.equation.is_penalised
         if is_concave and there.score @ step >= 0:
             return True  # A concave function that is still rising has risen all the way.
         if here.size < _STALE and there.standardised_score < _STALE * here.spread:

@@ -14,6 +14,7 @@ class CategoricalFamily(Family):
 
     means = (0.0, 1.0)
     has_mean = False
+    is_concave = True
 
     def mean_moves(self, eta: Array, cuts: Array, moves: Array) -> Array:
         return np.einsum("ksr,kr->sr", np.asarray(self.mean_slopes(eta, cuts).by_eta), np.atleast_2d(moves))

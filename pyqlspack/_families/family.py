@@ -65,8 +65,8 @@ class Family(ABC):
     is_settled = True
     #: Whether the estimating equation is linear in the coefficients.
     is_linear = False
-    #: Whether the quasi-likelihood is concave in the coefficients, and scoring is Newton's method.
-    is_canonical = False
+    #: Whether the quasi-likelihood is concave in the coefficients.
+    is_concave = False
 
     if not TYPE_CHECKING:
 
@@ -161,8 +161,8 @@ class MeanFamily(Family):
 
     def __init__(self, link: str) -> None:
         self.link = LINKS[canonical("link", link)]
-        self.is_canonical = self.link.name == self.canonical_link
-        self.is_linear = self.is_canonical and isinstance(self.link, Identity)
+        self.is_concave = self.link.name == self.canonical_link
+        self.is_linear = self.is_concave and isinstance(self.link, Identity)
 
     @abstractmethod
     def variance(self, mu: Array) -> Array:

@@ -27,7 +27,7 @@ class _Nominal(CategoricalFamily):
 
     name = "nominal"
     link = LINKS["logit"]
-    takes_levels = is_canonical = True
+    takes_levels = True
 
     def __init__(self, reference: str | None, levels: Sequence[str] = ()) -> None:
         if levels and reference is not None and reference not in levels:

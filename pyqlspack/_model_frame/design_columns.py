@@ -63,6 +63,6 @@ def _cells(
     table = design.build(
         dict(zip(variables, np.unravel_index(every, shape))), every, Basis(basis.centre[columns]).apply, terms
     )
-    return Cells(
+    return Cells.of(
         columns, table, np.ravel_multi_index([conformed[variable].take(rows) for variable in variables], shape)
     )

@@ -10,7 +10,7 @@ from .._clusters import Clusters
 from .._correlation.forms.binary_limits import common_limits
 from .._correlation.forms.linear import LinearFunction
 from .._correlation.forms.pair_sums import AllPairs
-from .._correlation.forms.precisions import CommonPrecision
+from .._correlation.forms.products.precisions import CommonPrecision
 from .._correlation.forms.spectral import Spectral
 from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
 from .._correlation.protocols.panel import Need, Panel
@@ -51,6 +51,11 @@ class _Exchangeable(Spectral):
         np.subtract(values, solved, out=solved)
         solved *= 1 / (1 - alpha)
         return solved
+
+    def gram(self, theta: Array, layout: Clusters, values: Array) -> Array:
+        alpha, totals, flat = theta[0], layout.totals(values), values.reshape(len(values), -1)
+        shared = totals * (alpha / (1 + (layout.sizes - 1) * alpha))
+        return (flat @ flat.T - shared.reshape(len(values), -1) @ totals.reshape(len(values), -1).T) / (1 - alpha)
 
     def sparse_inverse(self, theta: Array, layout: Clusters) -> SparseInverse:
         alpha = theta[0]

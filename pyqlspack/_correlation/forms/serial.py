@@ -13,6 +13,17 @@ from ..protocols.correlation_function import ByDistance
 from ..protocols.working_correlation import Layout, SparseInverse
 
 
+def _innovations(values: Array, rho: Array, factor: Array) -> Array:
+    """Take from each row rho times the one before, and multiply all rows but the first by a factor."""
+    found = np.empty_like(values)
+    later = found[..., 1:]
+    np.multiply(values[..., :-1], rho, out=later)
+    np.subtract(values[..., 1:], later, out=later)
+    later *= factor
+    found[..., 0] = values[..., 0]
+    return found
+
+
 class Serial(ByDistance[Layout, Array]):
     @abstractmethod
     def links(self, theta: Array, layout: Layout) -> tuple[Array, Array]:
@@ -29,14 +40,16 @@ class Serial(ByDistance[Layout, Array]):
     def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
         # R^-1 = L'L, where L turns each row into its scaled innovation.
         rho, gain = self._weighted_links(theta, layout)
-        solved = np.empty_like(values)
-        later = solved[..., 1:]
-        np.multiply(values[..., :-1], rho, out=later)
-        np.subtract(values[..., 1:], later, out=later)
-        later *= gain
-        solved[..., 0] = values[..., 0]
-        solved[..., :-1] -= rho * later
+        solved = _innovations(values, rho, gain)
+        solved[..., :-1] -= rho * solved[..., 1:]
         return solved
+
+    def gram(self, theta: Array, layout: Layout, values: Array) -> Array:
+        rho, gain = self._weighted_links(theta, layout)
+        if (gain < 0).any():  # An infeasible moment estimate has no real L.
+            return super().gram(theta, layout, values)
+        whitened = _innovations(values, rho, np.sqrt(gain)).reshape(len(values), -1)
+        return whitened @ whitened.T
 
     def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse:
         rho, gain = self._weighted_links(theta, layout)

@@ -129,6 +129,10 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
     def solve(self, theta: Array, layout: Layout, values: Array) -> Array:
         """Return R^-1 values."""
 
+    def gram(self, theta: Array, layout: Layout, values: Array) -> Array:
+        """Return v' R^-1 v for (columns, rows), or its sum over the series for (columns, series, rows)."""
+        return values.reshape(len(values), -1) @ self.solve(theta, layout, values).reshape(len(values), -1).T
+
     def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse | None:
         """Return R^-1 itself, if it has that form."""
         return None

@@ -55,10 +55,14 @@ class Columns(ABC):
     def by_cluster(self, clusters: Clusters, values: Array) -> Array:
         return self.by_group(clusters.spread(np.arange(len(clusters))), len(clusters), values)
 
+    def meat(self, clusters: Clusters, values: Array) -> Array:
+        """Return the sum over the clusters of u u', where u is a cluster's total of X times the values."""
+        totals = self.by_cluster(clusters, values)
+        return totals @ totals.T
+
     def gram(self, factor: Array | None, correlation: Correlation, theta: Array, layout: object) -> Array:
         """Return D R^-1 D', where D is X times the factor."""
-        design = scaled(self.dense(), factor)
-        return design @ correlation.solve(theta, layout, design).T
+        return correlation.gram(theta, layout, scaled(self.dense(), factor))
 
     def paired(self, weights: Array, lag: int) -> Array:
         """Return the weighted sum of each row's x times that of the row `lag` places on."""

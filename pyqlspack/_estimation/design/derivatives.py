@@ -49,6 +49,13 @@ class Derivatives(NamedTuple):
         of_columns = (self.x.by_cluster(clusters, each) for each in np.einsum("ksr,sr->kr", self._factors, values))
         return np.vstack([*of_columns, clusters.totals(np.einsum("csr,sr->cr", self.by_cuts, values))])
 
+    def meat(self, clusters: Clusters, values: Array) -> Array:
+        """Return the sum over the clusters of D_i'v_i v_i'D_i."""
+        if self.by_cuts is None:
+            return self.x.meat(clusters, scaled(values, self.factor))
+        totals = self.by_cluster(clusters, values)
+        return totals @ totals.T
+
     def by_group(self, groups: Array, count: int, weights: Array) -> Array:
         """Return the weighted totals of D as (series, coefficients, groups)."""
         if self.by_cuts is None:
@@ -62,8 +69,7 @@ class Derivatives(NamedTuple):
         if self.by_cuts is None:
             return self.x.gram(self.factor, correlation, theta, layout)
         if (inverse := correlation.sparse_inverse(theta, layout)) is None:
-            dense = self.dense()
-            return dense.reshape(len(dense), -1) @ correlation.solve(theta, layout, dense).reshape(len(dense), -1).T
+            return correlation.gram(theta, layout, self.dense())
         factors, p = list(self._factors), len(self.x)
         found = np.empty((len(factors) * p + len(self.by_cuts),) * 2)
         for (k, left), (j, right) in itertools.combinations_with_replacement(enumerate(factors), 2):

@@ -12,7 +12,7 @@ from ..._blocks import Blocks
 from ..._correlation.forms.identity import Uncorrelated
 from ..._estimation.block import Block
 from ..._estimation.design.derivatives import Derivatives
-from ..._estimation.model import Estimate
+from ..._estimation.model import Estimate, without_nuisance
 from ..._estimation.point import Equation, Point
 from ..._types import Array
 from .cut_points import Cuts, cut_points
@@ -56,11 +56,7 @@ def cumulative_residuals(estimate: Estimate, blocks: Blocks[Paired], read: Reade
     if (left <= 1e-9 * counts).all():
         return None
     observed, products = blocks.sum(partial(_products, point, read, cuts, slopes.T @ estimate.totals.bread))
-    k, m = len(observed), estimate.model.panel.n_clusters
-    covariance, mixed = products[:k, :k], products[:k, k:]
-    # As in the sandwich, what was estimated first is regressed out.
-    if mixed.size:
-        covariance = covariance - mixed @ np.linalg.pinv(products[k:, k:], 1e-12, hermitian=True) @ mixed.T
+    covariance, m = without_nuisance(products, len(observed)), estimate.model.panel.n_clusters
     # Only the symmetric root is continuous in the covariance, and so gives a seed the same paths in any order of rows.
     values, vectors = np.linalg.eigh(covariance / m)
     return Process(cuts.values, observed / np.sqrt(m), vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)

@@ -42,7 +42,8 @@ def _logits(point: Point, block: Block) -> Array:
     return Logit().link(point.means(block))
 
 
-def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator[Violations]:
+def _bounded_pairs(point: Point, block: Block, wants_all: bool = False) -> Iterator[tuple[Array, ...]]:
+    """Yield the first and the second rows of some pairs, their correlations, and their lower and upper bounds."""
     if isinstance(point.correlation, Uncorrelated):
         return  # No bound excludes 0.
     logits, clusters = _logits(point, block), block.clusters
@@ -53,9 +54,13 @@ def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator
         else correlation.deciding_pairs(theta, clusters, logits)
     )
     for first, second, values in pairs:
-        lower, upper = pair_limits(logits[first], logits[second])
+        yield first, second, values, *pair_limits(logits[first], logits[second])
+
+
+def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator[Violations]:
+    for first, second, values, lower, upper in _bounded_pairs(point, block, wants_all):
         out = ~((lower - _SLACK <= values) & (values <= upper + _SLACK))
-        ids = clusters.ids[clusters.owners(first[out])]
+        ids = block.clusters.ids[block.clusters.owners(first[out])]
         yield Violations(ids, block.places[first[out]], block.places[second[out]], values[out], lower[out], upper[out])
 
 
@@ -69,10 +74,7 @@ def largest_excess(estimate: Estimate, theta: Array) -> float:
     point = estimate.point.at(estimate.point.beta, theta)
 
     def excess(block: Block) -> Extent:
-        found = (
-            np.maximum(each.correlation - each.upper, each.lower - each.correlation)
-            for each in _violations(point, block)
-        )
+        found = (np.maximum(values - high, low - values) for *_, values, low, high in _bounded_pairs(point, block))
         return Extent(np.array([0, *(each.max(initial=0) for each in found)]))
 
     return estimate.model.blocks.sum(excess).high
@@ -95,7 +97,7 @@ def is_material(estimate: Estimate, variances: Callable[[], Array]) -> bool:
                 for side in (-1, 1)
             )
             weaker = min(ends, key=partial(largest_excess, estimate))
-    return largest_excess(estimate, weaker) > 0
+    return largest_excess(estimate, weaker) > _SLACK
 
 
 def list_violations(estimate: Estimate) -> Violations:
