@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,30 +26,44 @@ _FLOOR = 1e-150
 _STEP = 1e-5
 
 
-def _logistic(t: Array) -> tuple[Array, Array, Array]:
-    odds = np.exp(np.minimum(t, 700))
-    above = 1 / (1 + odds)
-    below = odds * above
-    return below, above, below * above
+class _Chances(NamedTuple):
+    """At each threshold: the chance of the level below it, the chance of all above it, and the density."""
+
+    level: Array
+    above: Array
+    density: Array
 
 
-def _normal(t: Array) -> tuple[Array, Array, Array]:
+def _logistic(t: Array, gaps: Array) -> _Chances:
+    level = np.exp(np.minimum(t, 700, out=t), out=t)
+    above = 1 / (1 + level)
+    level *= above
+    density = level * above
+    # The difference of two logistic chances is a product, which keeps its digits in both tails.
+    level[..., 1:, :] *= above[..., :-1, :]
+    level[..., 1:, :] *= -np.expm1(-gaps[..., None])
+    return _Chances(level, above, density)
+
+
+def _normal(t: Array, gaps: Array) -> _Chances:
     from scipy.special import ndtr
 
-    return ndtr(t), ndtr(-t), np.exp(-t * t / 2) / np.sqrt(2 * np.pi)
+    return _from_tails(ndtr(t), ndtr(-t), np.exp(-t * t / 2) / np.sqrt(2 * np.pi))
 
 
-def _extreme(t: Array) -> tuple[Array, Array, Array]:
+def _extreme(t: Array, gaps: Array) -> _Chances:
     rate = np.exp(t)
-    return -np.expm1(-rate), np.exp(-rate), np.exp(t - rate)
+    return _from_tails(-np.expm1(-rate), np.exp(-rate), np.exp(t - rate))
 
 
-#: Each link's two tails and its density. The upper tail is computed apart, to keep its digits.
+def _from_tails(below: Array, above: Array, density: Array) -> _Chances:
+    """Subtract within the smaller tail, which keeps the digits."""
+    below[..., 1:, :] = np.where(below[..., 1:, :] < 0.5, np.diff(below, axis=-2), -np.diff(above, axis=-2))
+    return _Chances(below, above, density)
+
+
+#: Each link's chances, from how far the thresholds lie above eta and from the gaps between them.
 _LAWS = {"logit": _logistic, "probit": _normal, "cloglog": _extreme}
-
-
-def _rises(values: Array) -> Array:
-    return values[..., 1:, :] - values[..., :-1, :]
 
 
 def _before(values: Array, first: float) -> Array:
@@ -77,16 +92,13 @@ class _Ordinal(CategoricalFamily):
             "A positive coefficient makes higher levels more likely.",
         ]
 
-    def _chances(self, eta: Array, cuts: Array) -> tuple[Array, Array, Array]:
-        """Return at each threshold the chance of the level below it, the chance of all above it, and the density."""
+    def _chances(self, eta: Array, cuts: Array) -> _Chances:
         places = np.concatenate([np.zeros((*cuts.shape[:-1], 1)), cuts], axis=-1)
-        below, above, density = _LAWS[self.link.name](places[..., None] - eta[..., None, :])
-        # Subtract within the smaller tail, which keeps the digits.
-        level = below.copy()
-        level[..., 1:, :] = np.where(below[..., 1:, :] < 0.5, _rises(below), -_rises(above))
+        gaps = np.diff(places)
+        level, above, density = _LAWS[self.link.name](places[..., None] - eta[..., None, :], gaps)
         np.maximum(level, _FLOOR, out=level)
-        level[..., 1:, :][~(places[..., 1:] > places[..., :-1])] = np.nan
-        return level, np.maximum(above, _FLOOR, out=above), density
+        level[..., 1:, :][~(gaps > 0)] = np.nan
+        return _Chances(level, np.maximum(above, _FLOOR, out=above), density)
 
     def _by_cuts(self, own: Array, following: Array) -> Array:
         """Cut c is threshold c + 1, and moves that threshold's series and the following one."""
@@ -99,15 +111,16 @@ class _Ordinal(CategoricalFamily):
     def standardise(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> tuple[Array, Slopes]:
         """Whiten the indicators of y <= j by their Cholesky factor. Each depends only on the one before it."""
         level, above, density = self._chances(eta, cuts)
-        places, passing, stopping = np.arange(len(self.thresholds))[:, None], above.copy(), level.copy()
-        # The chances of passing each level and of stopping at it, once it is reached.
-        passing[..., 1:, :] /= above[..., :-1, :]
-        stopping[..., 1:, :] /= above[..., :-1, :]
-        precision = scaled(1 / np.sqrt(np.multiply(level, passing, out=level)), root_weights)
-        passing *= precision
-        z = passing * (y == places) - precision * stopping * (y > places)
-        own, following = precision * density, np.zeros_like(z)
-        np.multiply(passing[..., 1:, :], -density[..., :-1, :], out=following[..., 1:, :])
+        places, odds = np.arange(len(self.thresholds))[:, None], np.divide(level, above, out=level)
+        # Once a level is reached, these are the odds of stopping at it, and z is `stopped` if the row does.
+        stopped = odds.copy()
+        stopped[..., 1:, :] *= above[..., :-1, :]
+        stopped = scaled(np.reciprocal(np.sqrt(stopped, out=stopped), out=stopped), root_weights)
+        passed = np.multiply(odds, stopped, out=odds)
+        z = stopped * (y == places) - passed * (y > places)
+        own, following = np.add(stopped, passed, out=passed), np.zeros_like(z)
+        own *= density
+        np.multiply(stopped[..., 1:, :], -density[..., :-1, :], out=following[..., 1:, :])
         return z, Slopes((-own - following)[None], self._by_cuts(own, following))
 
     def residual_slopes(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> Slopes:
@@ -128,7 +141,7 @@ class _Ordinal(CategoricalFamily):
         return np.vstack([level, above[-1:]])
 
     def mean_slopes(self, eta: Array, cuts: Array) -> Slopes:
-        return self._of_levels(self._chances(eta, cuts)[2])
+        return self._of_levels(self._chances(eta, cuts).density)
 
     def mean_bends(self, eta: Array, cuts: Array, moves: Array) -> Slopes:
         distances = np.append(0, cuts)[:, None] - eta
