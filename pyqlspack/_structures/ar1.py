@@ -8,7 +8,7 @@ from .._clusters import Clusters
 from .._correlation.forms.binary_limits import adjacent_limits, pair_limits
 from .._correlation.forms.gaps import Gaps, GapTable
 from .._correlation.forms.pair_sums import Lags, Powers
-from .._correlation.forms.precisions import ChainPrecision
+from .._correlation.forms.products.precisions import ChainPrecision
 from .._correlation.forms.serial import Serial
 from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
 from .._correlation.protocols.panel import Panel

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._clusters import Clusters
-from .._correlation.forms.dense import Dense, is_positive_definite
+from .._correlation.forms.dense import Dense
+from .._correlation.forms.inversion import is_positive_definite
 from .._correlation.protocols.panel import Panel
 from .._correlation.structure import Structure
 from .._errors import QLSError

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._clusters import Clusters
-from .._correlation.forms.lattice import Lattice
 from .._correlation.forms.patterns import number_patterns
-from .._correlation.forms.product import Component, Product, place_rows
+from .._correlation.forms.products.factored import Component, Product, place_rows
+from .._correlation.forms.products.lattice import Lattice
 from .._correlation.protocols.correlation_function import Spacing
 from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.working_correlation import Correlation

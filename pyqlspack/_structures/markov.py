@@ -6,7 +6,7 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms.gaps import Gaps, GapTable
-from .._correlation.forms.precisions import ChainPrecision
+from .._correlation.forms.products.precisions import ChainPrecision
 from .._correlation.forms.serial import Serial
 from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
 from .._correlation.protocols.panel import Need, Panel

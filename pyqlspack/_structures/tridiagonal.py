@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .._correlation.forms.banded import bind_bands
 from .._correlation.forms.binary_limits import adjacent_limits
 from .._correlation.forms.linear import LinearFunction
 from .._correlation.forms.pair_sums import Lags
-from .._correlation.forms.precisions import WholePrecision
+from .._correlation.forms.products.precisions import SpectralPrecision
 from .._correlation.forms.spectral import Spectral
 from .._correlation.protocols.correlation_function import CorrelationFunction, Precision, Spacing
 from .._correlation.protocols.panel import Panel
@@ -39,7 +40,7 @@ class _Neighbours(CorrelationFunction):
         return 1 - 2 * abs(theta) * np.cos(np.pi / (levels + 1))
 
     def precision(self, levels: Array) -> Precision:
-        return WholePrecision(self.value, levels)
+        return SpectralPrecision(partial(self.slope, 0.0), levels)
 
 
 class _Tridiagonal(Spectral):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._clusters import Clusters
-from .._correlation.forms.dense import is_positive_definite
+from .._correlation.forms.inversion import is_positive_definite
 from .._correlation.forms.linear import Linear, linear_matrix
 from .._correlation.forms.patterns import Batch
 from .._correlation.protocols.pair_classes import PairClasses

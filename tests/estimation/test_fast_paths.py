@@ -7,7 +7,9 @@ from helpers import ar1, close, memory_under, quiet, same_fit, simulate
 
 import pyqlspack as q
 from pyqlspack._correlation.forms import banded
+from pyqlspack._correlation.forms.inversion import invert, invert_definite
 from pyqlspack._estimation import block
+from pyqlspack._estimation.design import coded_columns
 from pyqlspack._model_frame import design_columns
 from pyqlspack._structures.kronecker import Kronecker
 
@@ -34,6 +36,7 @@ def test_coded_factors_equal_their_dense_columns(seed, monkeypatch):
     formula = formula.replace("ordered", "factor") if "factor(" in formula else formula
     options = {"weights": "1 + id %% 2"} if seed % 2 else {}
     monkeypatch.setattr(block, "_MOST_ROWS", 300)
+    monkeypatch.setattr(coded_columns, "_FEW_CELLS", (0, 7, 64)[(seed + seed // 6) % 3])
     fits = []
     for fewest in (np.inf, 0):
         monkeypatch.setattr(design_columns, "_FEWEST_ENTRIES", fewest)
@@ -74,6 +77,26 @@ def test_a_lattice_equals_whole_matrices(factors, keep, monkeypatch):
     assert list(map(working, fits)) == ["Product", "Lattice"]
     same_fit(*fits)
     close(*(fit.se("md") for fit in fits))
+    close(*(fit.summary().correlation["Std.err"] for fit in fits), 1e-4)
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 6, 7, 64, 131])
+def test_stacks_are_inverted_at_every_size(size):
+    roots = np.random.default_rng(size).normal(size=(3, size, size + 2))
+    matrices = roots @ roots.swapaxes(1, 2)
+    close(invert_definite(matrices), np.linalg.inv(matrices), 1e-8, 1e-10)
+    indefinite = matrices - 3 * np.eye(size)
+    close(invert(indefinite), np.linalg.inv(indefinite), 1e-8, 1e-10)
+
+
+def test_many_holes_on_few_levels_equal_whole_matrices(monkeypatch):
+    data = simulate(np.kron(ar1(0.4, 20), ar1(0.3, 12)), 4, range(240), keep=0.7)
+    data, fits = data.assign(a=data["time"] // 12, b=data["time"] % 12), []
+    for suits in (False, True):
+        monkeypatch.setattr(Kronecker, "_suits_lattice", lambda *_, suits=suits: suits)
+        fits.append(q.qls("y ~ x", data, "id", correlation=Kronecker(a="ar1", b="tri")))
+    assert list(map(working, fits)) == ["Product", "Lattice"]
+    same_fit(*fits)
     close(*(fit.summary().correlation["Std.err"] for fit in fits), 1e-4)
 
 

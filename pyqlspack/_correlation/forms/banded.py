@@ -14,7 +14,7 @@ from ..._types import Array
 from ..protocols.panel import Panel
 from ..protocols.parameters import TOUCH
 from ..protocols.working_correlation import Correlation
-from .dense import invert
+from .inversion import invert
 from .linear import Linear, linear_entries
 from .matrix_free import MatrixFree, quadratic
 from .pair_sums import Lags

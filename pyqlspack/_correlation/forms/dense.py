@@ -16,22 +16,14 @@ from ..protocols.panel import Panel
 from ..protocols.parameters import TOUCH
 from ..protocols.working_correlation import BlockResiduals, Equations
 from ..solvers.newton import NewtonSolved
+from .inversion import invert, is_positive_definite
 from .patterns import Batch, find_batches, find_weighted_batches
 
 
-def is_positive_definite(matrices: Array, floor: float) -> bool:
-    """Say whether every eigenvalue of every matrix exceeds `floor`."""
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(matrices - floor * np.eye(matrices.shape[-1]))).all())
-    except np.linalg.LinAlgError:
-        return False
-
-
-def invert(matrices: Array) -> Array:
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        return np.full_like(matrices, np.nan)
+def _condensed(batch: Batch, z: Array) -> Array:
+    """Keep z z' by pattern, unless that is far larger than z."""
+    own = z[batch.rows]
+    return batch.scatter(own) if len(batch.counts) * batch.size <= 4 * len(own) else own
 
 
 class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
@@ -84,9 +76,7 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         return np.array([batch.multiply(slope, values) for slope in self.derivatives(theta, batch.places)])
 
     def condense(self, layout: list[Batch], z: Array) -> list[tuple[Batch, Array]]:
-        # Keep z z' by pattern, unless that is far larger than z.
-        folded = ((batch, z[batch.rows]) for batch in layout)
-        return [(b, b.scatter(v) if len(b.counts) * b.size <= 4 * len(v) else v) for b, v in folded]
+        return [(batch, _condensed(batch, z)) for batch in layout]
 
     def objective(self, theta: Array, condensed: list[tuple[Batch, Array]]) -> tuple[float, Array | None, Array | None]:
         total: Any = None
@@ -94,8 +84,7 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
             matrices = self.matrices(theta, batch.places)
             if not self._is_proper(matrices):
                 return np.inf, None, None
-            scatter = held if held.ndim == 3 else batch.scatter(held)
-            total = add(total, self._quadratic(theta, batch.places, invert(matrices), scatter))
+            total = add(total, self._quadratic(theta, batch, invert(matrices), held))
         return total
 
     def value(self, theta: Array, condensed: list[tuple[Batch, Array]]) -> float:
@@ -106,9 +95,21 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
             total += (invert(matrices) * (held if held.ndim == 3 else batch.scatter(held))).sum()
         return total
 
-    def _quadratic(self, theta: Array, places: Array, inverses: Array, scatter: Array) -> tuple[float, Array, Array]:
+    def _quadratic(self, theta: Array, batch: Batch, inverses: Array, held: Array) -> tuple[float, Array, Array]:
+        return (self._of_scatter if held.ndim == 3 else self._of_residuals)(theta, batch, inverses, held)
+
+    def _of_residuals(self, theta: Array, batch: Batch, inverses: Array, z: Array) -> tuple[float, Array, Array]:
+        """Return the sum of z' R^-1 z with its gradient and Hessian."""
+        solved = batch.multiply(inverses, z)
+        moved = self.times_derivatives(theta, batch, solved)
+        flat = batch.weighted(moved).reshape(len(theta), -1)
+        hessian = 2 * flat @ batch.multiply(inverses, moved).reshape(flat.shape).T
+        hessian -= self.curvature(theta, batch.places, batch.scatter(solved))
+        return float((batch.weighted(z) * solved).sum()), -flat @ solved.ravel(), hessian
+
+    def _of_scatter(self, theta: Array, batch: Batch, inverses: Array, scatter: Array) -> tuple[float, Array, Array]:
         """Return the sum of tr(R^-1 S) with its gradient and Hessian."""
-        weights = inverses @ scatter @ inverses
+        places, weights = batch.places, inverses @ scatter @ inverses
         hessian = 2 * self.cross(theta, theta, places, inverses, weights) - self.curvature(theta, places, weights)
         return float((inverses * scatter).sum()), -self.traces(theta, places, weights).sum(axis=1), hessian
 
@@ -146,8 +147,8 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
             by_pattern, jacobian = self._batch_bias(delta, alpha, batch, inverses)
             bias[:, batch.members] += scaled(by_pattern[:, batch.which], batch.weights)
             expected = self.matrices(alpha, places) * batch.counts[:, None, None]
-            hessian += self._quadratic(delta, places, inverses, batch.scatter(z[rows]))[2]
-            by_delta += self._quadratic(delta, places, inverses, expected)[2]
+            hessian += self._quadratic(delta, batch, inverses, _condensed(batch, z))[2]
+            by_delta += self._of_scatter(delta, batch, inverses, expected)[2]
             by_alpha += jacobian
         return Equations(slopes, bias, hessian, by_delta, by_alpha)
 

@@ -24,7 +24,7 @@ class Precision(ABC):
     """The inverse K of one factor's matrix, for several clusters that each have their own levels.
 
     K is linear in an array of `terms`, so the derivatives of those are the terms of K's derivatives. Values are
-    (..., levels, later factors' cells, clusters). `first` and `second` hold (clusters, ...) places among the levels.
+    (..., levels, later factors' cells, clusters). `places` hold (clusters, n) places among the levels.
     """
 
     @abstractmethod
@@ -34,11 +34,12 @@ class Precision(ABC):
     def times(self, terms: Array, values: Array) -> Array: ...
 
     @abstractmethod
-    def entries(self, terms: Array, first: Array, second: Array) -> Array: ...
+    def entries(self, terms: Array, places: Array) -> Array:
+        """Return K among the places, as (clusters, n, n)."""
 
     @abstractmethod
-    def against(self, terms: Array, alpha: float, first: Array, second: Array) -> tuple[Array, Array]:
-        """Return each cluster's tr(K R), and some entries of K R K, where R is the factor's matrix at alpha."""
+    def against(self, terms: Array, alpha: float, places: Array) -> tuple[Array, Array]:
+        """Return each cluster's tr(K R), and K R K among the places, where R is the factor's matrix at alpha."""
 
 
 class CorrelationFunction(ABC):

@@ -1,0 +1,1 @@
+"""Products of one-parameter correlations, as Kronecker has them."""
