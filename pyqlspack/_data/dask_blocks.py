@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Sequence
 from functools import reduce
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,12 +58,22 @@ def each(function: Callable[..., Any], name: str, *columns: Sequence[Any]) -> li
     return [task(*arguments) for arguments in zip(*columns)]
 
 
-def add_up(shares: list[Any]) -> Any:
-    """Add delayed results in their order, on the workers."""
+def _total(shares: list[Any]) -> Any:
     while len(shares) > 1:
         groups = [shares[start : start + _FAN_IN] for start in range(0, len(shares), _FAN_IN)]
         shares = each(lambda group: reduce(add, group), "add", groups)
-    return shares[0].compute(scheduler=_holder(shares))
+    return shares[0]
+
+
+def add_up(shares: list[Any]) -> Any:
+    """Add delayed results in their order, on the workers."""
+    return _total(shares).compute(scheduler=_holder(shares))
+
+
+def add_and_keep(pairs: list[Any]) -> tuple[Any, DaskBlocks[Any]]:
+    """Of delayed pairs, add the first members, and keep the second, which are blocks, on the workers."""
+    total, *kept = persist(_total(each(itemgetter(0), "share", pairs)), *each(itemgetter(1), "blocks", pairs))
+    return add_up([total]), DaskBlocks(kept)
 
 
 class DaskBlocks(Blocks[B]):

@@ -18,22 +18,20 @@ from .._estimation.block import Block
 from .._estimation.design.basis import Basis
 from .._estimation.model import Model
 from .._model_frame.description import Description
-from .._model_frame.partitions import check_names, evaluate_partition, learn_from_partition
+from .._model_frame.partitions import check_names, evaluate_partition
 from .._model_frame.request import Request, column_names
 from .._model_frame.used_rows import UsedRows
-from .._progress import progress
 from .._types import Array
-from .blocking import clustered, unclustered
+from .blocking import unclustered
 from .dask_blocks import DaskBlocks, Task, add_up, each
-from .partitioned_ids import doubt_partitioned_ids, gather_clusters, has_whole_clusters
+from .partition_reading import ROW_BITS, blocks_of, number_rows, read_partitions
+from .partitioned_ids import doubt_partitioned_ids, gather_clusters
 from .partitions import map_rows, partitions
 from .source import RowFunction, Source
 
 T = TypeVar("T")
 
-# Holds a row's partition in its high bits and its place there in its low bits, so that order survives a shuffle.
 _PLACE = "pyqlspack place"
-_ROW_BITS = 36
 
 
 class PartitionedSource(Source):
@@ -48,39 +46,23 @@ class PartitionedSource(Source):
         wanted = self.request.columns(self.names)
         self._data = _project(data, wanted)
         self._index_names = [name for name in wanted if name not in map(str, data.columns)]
-        description = self._learn()
+        description, self._has_whole_clusters, self._built = read_partitions(self.request, self.state, self._data)
         doubts = doubt_partitioned_ids(self.request, self.state, self._data)
         self.description = replace(description, notices=description.notices + doubts)
-
-    def _learn(self) -> Description:
-        """Evaluate the partitions again and again, adding up what each lacked, until none lacks anything."""
-        parts, passes = partitions(self._data), 0
-        with progress("reading", unit="pass") as tick:
-            while True:
-                # Two passes are the fewest. After them, one partition can show that no more are needed.
-                found = self._learn_from(parts[:1]) if passes >= 2 else None
-                found = found if found and not found[0] else self._learn_from(parts)
-                if found is None:
-                    raise QLSError("No rows are left to fit: the data have none.")
-                shares, described = found
-                if not shares:
-                    return described.value
-                self.state.update(shares)
-                passes += 1
-                tick()
-
-    def _learn_from(self, parts: Sequence[Any]) -> Any:
-        return add_up(each(partial(learn_from_partition, self.request, dict(self.state)), "learn", parts))
 
     def _gathered(self) -> Any:
         """Return partitions of whole clusters, whose rows are numbered."""
         number = Task(partial(_number_rows, self._index_names), "number")
         numbered = self._data.map_partitions(_with_partition_number, number, meta=number(self._data._meta, 0))
-        if not has_whole_clusters(self.state, self._data):
+        if not self._has_whole_clusters:
             numbered = gather_clusters(self.request, self.state, numbered)
         return partitions(numbered)
 
     def blocks(self, basis: Basis) -> DaskBlocks[Block]:
+        built, self._built = self._built, None
+        if built is not None and basis is self.description.basis:
+            return built
+        del built
         build = partial(_build, self.request, self.state, self.description, basis)
         return DaskBlocks(each(build, "blocks", self._gathered()))
 
@@ -122,7 +104,7 @@ class PartitionedSource(Source):
         return add_up(each(function, "paired", partitions(left), partitions(right)))
 
     def row_labels(self, places: Array) -> Any:
-        return [(int(place) >> _ROW_BITS, int(place) % 2**_ROW_BITS) for place in places]
+        return [(int(place) >> ROW_BITS, int(place) % 2**ROW_BITS) for place in places]
 
     def sum_used(self, names: Collection[str], function: Callable[[UsedRows], T]) -> T:
         request, state, own = self.request, self.state, self.request.columns(self.names)
@@ -149,9 +131,8 @@ def _project(data: Any, wanted: Collection[str]) -> Any:
     data = data[[name for name in data.columns if str(name) in wanted]]
     if not find_categories(data._meta):
         return data
-    unify = Task(
-        partial(set_categories, join_categories(add_up(each(find_categories, "categories", partitions(data))))), "unify"
-    )
+    found = add_up(each(find_categories, "categories", partitions(data)))
+    unify = Task(partial(set_categories, join_categories(found)), "unify")
     return data.map_partitions(unify, meta=unify(data._meta))
 
 
@@ -160,7 +141,7 @@ def _with_partition_number(frame: pd.DataFrame, function: Task, partition_info: 
 
 
 def _number_rows(index_names: list[str], frame: pd.DataFrame, partition: int) -> pd.DataFrame:
-    places = (partition << _ROW_BITS) + np.arange(len(frame), dtype=np.int64)
+    places = number_rows(frame, partition)
     levels = {name: as_frame(frame).vectors[name]() for name in index_names}
     return frame.rename(columns=str).reset_index(drop=True).assign(**levels, **{_PLACE: places})
 
@@ -170,10 +151,4 @@ def _build(
 ) -> LocalBlocks[Block]:
     if not frame[_PLACE].is_monotonic_increasing:
         frame = frame.sort_values(_PLACE)
-    rows = evaluate_partition(request, frame, state)
-    if rows is None or not rows.n_rows:
-        return LocalBlocks([])
-    whole = clustered(rows, description, basis)
-    whole = replace(whole, places=frame[_PLACE].to_numpy()[whole.places])
-    # Copies, not views: they spill to disk and return without more copying.
-    return LocalBlocks([replace(block, x=block.x.take(np.arange(len(block.y)))) for block in whole.split()])
+    return blocks_of(evaluate_partition(request, frame, state), description, basis, frame[_PLACE].to_numpy())

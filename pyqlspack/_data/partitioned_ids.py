@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import dask.dataframe as dd
@@ -16,7 +15,7 @@ from .._columns.ids import doubt_lookalike_ids, read_ids
 from .._columns.labels import label
 from .._columns.lookalikes import find_lookalikes, lookalike_keys
 from .._errors import DataWarning
-from .._model_frame.partitions import ID_RANGES, evaluate_partition, partition_ids
+from .._model_frame.partitions import evaluate_partition, partition_ids
 from .._model_frame.request import Request, title
 from .dask_blocks import Task, add_up, each
 from .partitions import partitions
@@ -34,17 +33,6 @@ def doubt_partitioned_ids(request: Request, state: dict[Hashable, Any], data: An
     table = dd.from_delayed(labels, meta=_id_labels(request, state, pd.DataFrame()), verify_meta=False)
     found = add_up(each(_find_lookalikes, "lookalikes", partitions(table.shuffle(on=_KEY, ignore_index=True))))
     return [notice for name in sorted(found) for notice in doubt_lookalike_ids(name, min(found[name]))]
-
-
-def has_whole_clusters(state: dict[Hashable, Any], data: Any) -> bool:
-    """Say whether the partitions hold separate ranges of the ids. Known divisions do not tell: they may meet."""
-    if data.npartitions == 1:
-        return True
-    ranges = state[ID_RANGES]
-    try:
-        return None not in ranges and all(a[1] < b[0] for a, b in pairwise(sorted(ranges)))
-    except TypeError:
-        return False
 
 
 def gather_clusters(request: Request, state: dict[Hashable, Any], data: Any) -> Any:

@@ -14,13 +14,14 @@ from .._blocks import Blocks, LocalBlocks
 from .._columns.frames import Frame
 from .._columns.ids import doubt_lookalike_ids
 from .._columns.lookalikes import find_lookalikes
-from .._errors import DataWarning
+from .._errors import DataWarning, explaining
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis
 from .._estimation.model import Model
 from .._model_frame.description import Description, describe
 from .._model_frame.model_frame import ModelFrame
 from .._model_frame.request import Request
+from .._model_frame.survey import survey
 from .._model_frame.used_rows import UsedRows
 from .._types import Array
 from .blocking import clustered
@@ -83,7 +84,8 @@ class MemorySource(Source):
             frame = frame.attach(name, name.removesuffix("="), vector)
         self.request, self.state, self.index = request, {}, frame.index
         self._rows = self._choose_rows(frame)
-        description, self._chosen = describe(self._rows), self._rows.chosen
+        with explaining(self._rows.suspicions):
+            description, self._chosen = describe(request, survey(self._rows)), self._rows.chosen
         self.names, self._used = [name for name in frame.vectors if name not in request.vectors], self._rows.used()
         doubts = [_doubt_alignment(name) for name in request.columns(frame.vectors) if name in frame.misaligned]
         for name, labels in self._rows.id_labels().items():

@@ -66,15 +66,12 @@ def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[li
 def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tuple[Axis, Array]:
     with error_context(ordering.node):
         times = numbers(value)
-    # Only the zone is kept of the dates. A partition in which they are all missing may not know that they are dates.
-    calendar = memory.total(
-        "calendar", lambda: First(Dates(np.empty(0), value.zone)) if isinstance(value, Dates) else None
-    )
     if ordering.is_matched:
         distinct = memory.total("distinct", lambda: Distinct(times[rows], MOST_VISITS))
         if not distinct.overflows and (merged := merge_near(distinct.values)) is not distinct.values:
             times = merged.take(np.searchsorted(distinct.values, times), mode="clip")
-    return Axis(title(ordering.node), _number if calendar is None else calendar.value.label), times
+    label = Dates(np.empty(0), value.zone).label if isinstance(value, Dates) else _number
+    return Axis(title(ordering.node), label), times
 
 
 def _describe_labels(name: str, need: Need, examples: Sequence[str]) -> str:

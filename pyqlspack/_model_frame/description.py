@@ -2,33 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._columns.ids import doubt_ids
 from .._columns.text_checks import check_levels
-from .._columns.values import numbers_if_shown
-from .._correlation.protocols.panel import Axis, Need
-from .._errors import DataWarning, explaining
+from .._correlation.protocols.panel import Axis
+from .._errors import DataWarning
 from .._estimation.design.basis import Basis
-from .._formula.data_checks import DataChecks
 from .._formula.design import Design
-from .._formula.memory import together
-from .._formula.tree import Node
-from .._sums import First
-from .._types import Array
-from .cluster_ids import Runs, number_clusters
-from .model_frame import ModelFrame
 from .request import Request, plain_name
 from .response import doubt_labels
 from .screening import RowCounts
+from .survey import Specimen, Survey
 
-_SAMPLE = 64
 _MOVED_VISITS = (
     "A dropped row leaves no gap: the later rows of its cluster move up, where PROC GENMOD keeps their places. "
     "To keep them, give each row's visit as waves=."
@@ -57,6 +45,15 @@ class Description:
     #: The design and basis of a second formula, if there is one.
     side: list[tuple[Design, Basis]]
 
+    def has_columns_of(self, other: Description) -> bool:
+        """Say whether another description, with the same specimen, gives the same working columns."""
+
+        def codings(own: Description) -> list[object]:
+            designs = [own.design, *(design for design, _ in own.side)]
+            return [(part, each.suffixes, each.levels) for design in designs for part, each in design.codings.items()]
+
+        return codings(self) == codings(other)
+
     def suspicions(self) -> list[DataWarning]:
         """Return what was seen in the data that may explain a refusal, even where factor() vouched for it."""
         variables, design = self.design.terms.variables, self.design
@@ -64,88 +61,31 @@ class Description:
         return self.notices + [each for name, own in levels.items() for each in check_levels(name, own)]
 
 
-def describe(frame: ModelFrame) -> Description:
-    with explaining(frame.suspicions):
-        designs = [_design(frame, each) for each in (frame.request, frame.request.side) if each]
-    memory = frame.evaluator.memory("rows")
-    samples, fractions, seen, moved, runs = together(
-        [
-            lambda: memory.total("sample", partial(_sample, frame, designs)),
-            lambda: memory.total("y", partial(_count_fractions, frame)),
-            lambda: memory.total("checks", partial(_checks, frame)),
-            lambda: memory.total("moved", partial(_count_moved_visits, frame)),
-            lambda: memory.total("runs", lambda: Runs(frame.variables.ids, frame.rows) if frame.n_rows else None),
-        ]
-    )
-    (design, basis), *side = (
-        (each, Basis.centred_on(x, each.terms.has_intercept)) for each, x in zip(designs, samples.value)
-    )
+def describe(request: Request, found: Survey) -> Description:
+    """Judge the survey of all the rows."""
+    notices = found.row_counts.check(request.omits_missing)
+    assert found.specimen and found.runs  # The check has refused data with no rows.
+    specimen = found.specimen.value
+    (design, basis), *side = both = [_design(each, found, specimen) for each in (request, request.side) if each]
+    notices += [notice for each, _ in both for notice in each.notices]
+    notices += [*found.checks.warnings(), *doubt_labels(request.terms.response, specimen.response)]
     return Description(
         design,
-        frame.row_counts,
-        axes=tuple(axis for axis, _ in frame.ordering),
+        found.row_counts,
+        axes=specimen.axes,
         basis=basis,
-        labels=frame.response.labels,
-        is_binary=not fractions,
-        runs=int(runs.count),
-        dtypes={
-            name: each.series.dtype for name, each in frame.evaluator.columns.items() if each.series.dtype.kind == "O"
-        },
-        notices=frame.notices
-        + [notice for each in designs for notice in each.notices]
-        + seen.warnings()
-        + list(doubt_labels(frame.request.terms.response, frame.response)),
-        notes=seen.notes() + ([_MOVED_VISITS] if moved else []),
+        labels=specimen.response.labels,
+        is_binary=not found.fractions,
+        runs=int(found.runs.count),
+        dtypes=specimen.dtypes,
+        notices=notices,
+        notes=found.checks.notes() + ([_MOVED_VISITS] if found.moved_visits else []),
         side=side,
     )
 
 
-def _design(frame: ModelFrame, request: Request) -> Design:
-    return Design(request.terms, {k: frame.kinds[request.terms.variables[k]] for k in request.used_variables})
-
-
-def _sample(frame: ModelFrame, designs: Sequence[Design]) -> First[list[Array]] | None:
-    rows = frame.places[:: 1 + frame.n_rows // _SAMPLE]
-    if not len(rows):
-        return None
-    return First([each.build(each.conform(frame.variables.of(each.terms), frame.rows), rows) for each in designs])
-
-
-def _count_fractions(frame: ModelFrame) -> int:
-    if not frame.request.family.counts_successes:
-        return 1
-    y, trials = frame.response.y[frame.rows], frame.response.trials
-    several = 0 if trials is None else np.count_nonzero(trials[frame.rows] != 1)
-    return int(np.count_nonzero((y != 0) & (y != 1)) + several)
-
-
-def _checks(frame: ModelFrame) -> DataChecks:
-    seen = frame.evaluator.checks
-    frame.evaluator.python.see_fillings(frame.rows)
-    for name, ids in frame.variables.groupings.items():
-        seen.doubts.update(doubt_ids(name, ids, frame.rows))
-    for node, use in _ordered_uses(frame):
-        seen.see_order(node, use, numbers_if_shown(frame.variables.values[node]))
-    return seen
-
-
-def _ordered_uses(frame: ModelFrame) -> Iterator[tuple[Node, str]]:
-    request = frame.request
-    if request.family.takes_ranks:
-        yield request.terms.response, "The ordinal model"
-    timed = [axis.node for axis in request.axes if axis.need is Need.ORDER]
-    yield from ((node, "The order of visits") for node in (*timed, request.waves) if node is not None)
-
-
-def _count_moved_visits(frame: ModelFrame) -> int:
-    """Count the dropped rows that come before a used row of their cluster, where only their order says when."""
-    request = frame.request
-    if request.times or request.structure._need is Need.NOTHING or frame.n_rows == frame.chosen.sum():
-        return 0
-    if frame.evaluator.is_part:  # A cluster's other rows may be in any partition.
-        return 1
-    known = np.flatnonzero(frame.chosen & ~np.any([each.absent for each in frame.variables.ids], axis=0))
-    owners, is_used = number_clusters(frame.variables.ids, known)[0], np.isin(known, frame.places)
-    spans = pd.Series(known[is_used]).groupby(owners[is_used]).agg(["min", "max"]).reindex(owners[~is_used])
-    is_inside = (known[~is_used] > spans["min"]) | (not request.structure._counts_places)
-    return int((is_inside & (known[~is_used] < spans["max"])).sum())
+def _design(request: Request, found: Survey, specimen: Specimen) -> tuple[Design, Basis]:
+    nodes, rows = {k: request.terms.variables[k] for k in request.used_variables}, np.arange(specimen.rows)
+    design = Design(request.terms, {k: found.kinds[node] for k, node in nodes.items()})
+    x = design.build(design.conform({k: specimen.values[node] for k, node in nodes.items()}, rows), rows)
+    return design, Basis.centred_on(x, request.terms.has_intercept)

@@ -14,10 +14,8 @@ from .._columns.frames import Frame
 from .._columns.text_checks import suspect_levels
 from .._correlation.protocols.panel import Axis
 from .._errors import DataWarning, QLSError, explaining
-from .._formula.coding import Kind
 from .._formula.evaluator import Evaluator
-from .._formula.memory import together
-from .._formula.tree import Node
+from .._formula.memory import TotalsNeeded, together
 from .._types import Array
 from .axes import is_read, read_axis, read_visits
 from .request import Request
@@ -25,6 +23,9 @@ from .response import Response, count_trials, read_response
 from .screening import RowCounts, read_subset, screen
 from .used_rows import UsedRows
 from .variables import Variables, total_offset
+
+#: The key under which a partition that lacks totals sends its counts of rows along.
+ROW_COUNTS = "row counts"
 
 
 class ModelFrame:
@@ -43,12 +44,18 @@ class ModelFrame:
         self.variables = Variables(request, self.evaluator)
         self.weights = self._multiply_weights()
         self.chosen = read_subset(self.variables.extras.get("subset"), len(frame))
-        self.rows, row_counts = self._screen()
-        self.n_rows = row_counts.used
-        self.row_counts, self.kinds, self.ordering = self._learn(row_counts)
-        self.notices = self.row_counts.check(request.omits_missing)
-        self.waves = self._read_waves()
-        self.response = self._read_response()
+        self.rows, self.row_counts = self._screen()
+        self.n_rows = self.row_counts.used
+        if not self.evaluator.is_part:
+            self.row_counts.check(request.omits_missing)
+        try:
+            self.ordering, self.waves, self.response = together(
+                [self._read_axes, self._read_waves, self._read_response]
+            )
+        except TotalsNeeded as needed:
+            # If no rows are left, the next pass would refuse them for a lesser reason.
+            needed.shares[ROW_COUNTS] = self.row_counts
+            raise
         self._refuse_negative_weights()
         self.offset = total_offset(request, self.variables.right, self.variables.numbers("offset"))
 
@@ -71,25 +78,13 @@ class ModelFrame:
         used, row_counts = screen(variables.by_name(), self.chosen, self.weights, variables.sources_missing)
         return slice(None) if row_counts.used == len(self.frame) else np.flatnonzero(used), row_counts
 
-    def _learn(self, row_counts: RowCounts) -> tuple[RowCounts, dict[Node, Kind], list[tuple[Axis, Array]]]:
+    def _read_axes(self) -> list[tuple[Axis, Array]]:
         memory, values = self.evaluator.memory, self.variables.values
-        total, kinds, *ordering = together(
-            [
-                lambda: memory("rows").total("row_counts", lambda: row_counts),
-                lambda: memory("rows").total("kinds", self._find_kinds),
-                *(
-                    partial(read_axis, axis, values[axis.node], self.rows, memory(f"axis {axis.node}"))
-                    for axis in self.request.axes
-                    if is_read(axis, values[axis.node])
-                ),
-            ]
+        return together(
+            partial(read_axis, axis, values[axis.node], self.rows, memory(f"axis {axis.node}"))
+            for axis in self.request.axes
+            if is_read(axis, values[axis.node])
         )
-        return total, kinds, ordering
-
-    def _find_kinds(self) -> dict[Node, Kind]:
-        requests = filter(None, (self.request, self.request.side))
-        nodes = [each.terms.variables[k] for each in requests for k in each.used_variables]
-        return {node: Kind.of(self.variables.values[node], self.rows) for node in nodes}
 
     def _read_waves(self) -> tuple[list[Any], Array] | None:
         if (node := self.request.waves) is None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,15 +13,30 @@ from .._columns.frames import Frame, as_frame
 from .._columns.ids import Ids
 from .._errors import QLSError, UnknownName
 from .._formula.evaluator import Evaluator
-from .._formula.memory import TotalsNeeded, together
-from .._sums import First
-from .description import describe
+from .._formula.memory import TotalsNeeded
 from .model_frame import ModelFrame
 from .request import Request
+from .survey import Survey, survey
 from .variables import evaluate_ids
 
-#: The key in the state of each partition's least and greatest id; None stands for ids that have no order.
-ID_RANGES = ("rows", "id ranges")
+
+class Findings(NamedTuple):
+    """What partitions have shown. It adds."""
+
+    #: Their terms of the totals that evaluation stopped for. The rest is whole only if there are none.
+    shares: dict[Hashable, Any]
+    survey: Survey | None = None
+    #: Each one's least and greatest id; None stands for ids that have no order.
+    id_ranges: list[Any] | None = None
+
+    @property
+    def has_whole_clusters(self) -> bool:
+        """Whether they hold separate ranges of the ids. Known divisions do not tell: they may meet."""
+        ranges = self.id_ranges or []
+        try:
+            return len(ranges) < 2 or (None not in ranges and all(a[1] < b[0] for a, b in pairwise(sorted(ranges))))
+        except TypeError:
+            return False
 
 
 def evaluate_partition(request: Request, frame: pd.DataFrame, state: dict[Hashable, Any]) -> ModelFrame | None:
@@ -50,17 +65,15 @@ def check_names(request: Request, empty: Frame, names: list[str]) -> None:
             continue
 
 
-def learn_from_partition(request: Request, state: dict[Hashable, Any], frame: pd.DataFrame) -> Any:
-    """Return the partition's terms of the totals that are still lacking, or else the description."""
+def inspect_partition(
+    request: Request, state: dict[Hashable, Any], frame: pd.DataFrame
+) -> tuple[Findings, ModelFrame | None]:
+    """Evaluate a partition as far as the totals in hand allow."""
     try:
-        if (rows := _evaluate(request, frame, state)) is None:
-            return None
-        ranges = partial(
-            rows.evaluator.memory(ID_RANGES[0]).total, ID_RANGES[1], partial(_range, rows.variables.ids[0])
-        )
-        return {}, First(together([partial(describe, rows), ranges])[0])
+        rows = _evaluate(request, frame, state)
     except TotalsNeeded as needed:
-        return needed.shares, None
+        return Findings(needed.shares), None
+    return Findings({}) if rows is None else Findings({}, survey(rows), _range(rows.variables.ids[0])), rows
 
 
 def _range(ids: Ids) -> list[Any]:

@@ -315,19 +315,44 @@ def test_a_closed_client_is_named(client):
         fit.se("md")
 
 
-def test_each_partition_is_read_three_times_by_tasks_with_names():
+SORTED = (
+    DATA.sort_values("id", kind="stable").reset_index(drop=True).assign(g=lambda d: np.where(d["id"] % 2, "b", "c"))
+)
+IS_LATE = SORTED["id"] > 100
+
+
+@pytest.mark.parametrize(
+    ("right", "data", "passes"),
+    [
+        ("log(w) * g + x", SORTED, 1),
+        ("center(w) + g", SORTED, 2),
+        ("x + g", SORTED.assign(g=SORTED["g"].mask(IS_LATE, "a")), 2),
+        ("x + g", SORTED.assign(g=SORTED["g"].where(IS_LATE, "b")), 2),
+        ("x + g", SORTED.assign(x=SORTED["x"].where(IS_LATE)), 2),
+        ("x + g", SORTED.assign(id=SORTED["id"].mask(IS_LATE & (SORTED["time"] == 1), SORTED["id"] - 0.5)), 1),
+    ],
+    ids=["plain", "a total", "a late level", "one early level", "no early rows", "unsorted within"],
+)
+def test_the_partitions_are_read_as_seldom_as_can_be(in_process, right, data, passes):
     reads, names = [], set()
 
     def read(part):
         reads.append(part)
-        return pd.DataFrame({"id": np.repeat([2 * part, 2 * part + 1], 3), "y": np.sin(np.arange(6.0) + 7 * part)})
+        return data[data["id"] // 30 == part]
 
-    data = dd.from_map(read, range(3), meta={"id": int, "y": float})
-    with (
-        dask.config.set(scheduler="synchronous"),
-        Callback(pretask=lambda key, *_: names.add(dask.utils.key_split(key))),
-        quiet(),
-    ):
-        qls("y ~ 1", data, "id")
-    assert reads.count(2) == 3
-    assert {"pyqlspack-learn", "pyqlspack-blocks", "pyqlspack-sum"} <= names
+    with Callback(pretask=lambda key, *_: names.add(dask.utils.key_split(key))):
+        both(f"y ~ {right}", data, frame=dd.from_map(read, range(4), meta=data.iloc[:0]), tol=1e-3)
+    assert reads.count(3) == passes
+    assert {"pyqlspack-read", "pyqlspack-blocks", "pyqlspack-sum"} <= names
+
+
+def test_a_cluster_that_is_split_only_late_is_brought_together(in_process):
+    pieces = [SORTED[SORTED["id"] // 30 == part] for part in range(4)]
+    pieces[2:] = pieces[2].iloc[:-1], pd.concat([pieces[2].iloc[-1:], pieces[3]])
+    remote, local = both("y ~ x", SORTED, frame=dd.from_map(lambda part: pieces[part], range(4), meta=SORTED.iloc[:0]))
+    assert remote.n_clusters == local.n_clusters == 120
+
+
+def test_no_rows_is_the_cause_named_for_a_response_of_labels(in_process):
+    with pytest.raises(QLSError, match="No rows are left"):
+        qls("side ~ x", parted(), "id", "binomial", subset="id < 0")
