@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import Blocks
+from .._data.allocator import keep_freed_memory
 from .._data.source import Source
 from .._errors import QLSError, count, explaining, listing
 from .._estimation.block import Block
@@ -33,6 +34,7 @@ _MEND_ALIASING = 'Remove a term, merge levels that have no rows together, or giv
 
 def analyse(options: Options, namespace: Mapping[str, Any]) -> Analysis:
     """`namespace` holds the variables that the formula may name."""
+    keep_freed_memory()
     extension = choose_extension(options)
     source = extension.open(namespace, partial(analyse, namespace=namespace))
     moments, family = (
