@@ -18,6 +18,7 @@ from .._estimation.stages import Stages
 from .._extensions.extension import Extension
 from .._formula.design import Design
 from .._inference.diagnostics import prentice
+from .._inference.nuisance_variances import NuisanceVariances
 from .._inference.quantities import Delta
 from .._inference.variance import Settings, Variances
 from .._model_frame.new_rows import NewRows
@@ -46,6 +47,10 @@ class Analysis:
         options = self.options
         settings = Settings(self.extension.scale_rule, options.draws, options.seed, self.coefficients.to_user)
         return Variances(self.stages, self.stage, settings, self.source.description.suspicions)
+
+    @cached_property
+    def nuisance_variances(self) -> NuisanceVariances:
+        return NuisanceVariances(self.variances)
 
     @property
     def std_err(self) -> str:

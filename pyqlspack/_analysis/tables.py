@@ -48,7 +48,7 @@ def correlation_table(analysis: Analysis, kind: str) -> pd.DataFrame:
         draws = variances.draws.alpha
         rows = np.column_stack([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
     elif len(alpha):
-        spreads, degrees = variances.theta_spread(kind)
+        spreads, degrees = analysis.nuisance_variances.theta_spread(kind)
         critical = wald.critical_value(0.95, degrees)
         for row, parameter, theta, variance in zip(rows, point.correlation.parameters, point.theta, spreads):
             if variance >= 0:

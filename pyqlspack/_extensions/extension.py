@@ -15,6 +15,7 @@ from .._errors import QLSWarning
 from .._estimation.block import Block
 from .._estimation.estimating_equation import EstimatingEquation
 from .._estimation.model import Estimate
+from .._inference.nuisance_variances import NuisanceVariances
 from .._inference.variance import Variances
 from .._model_frame.new_rows import NewRows
 from .._model_frame.request import read_request
@@ -59,9 +60,9 @@ class Extension:
     def scale(self, variances: Variances) -> float:
         return variances.scale
 
-    def scale_table(self, variances: Variances, kind: str) -> pd.DataFrame:
+    def scale_table(self, variances: NuisanceVariances, kind: str) -> pd.DataFrame:
         return pd.DataFrame(
-            {"Estimate": variances.scale, "Std.err": np.sqrt(variances.of_scale(kind))}, ["(Intercept)"]
+            {"Estimate": variances.fit.scale, "Std.err": np.sqrt(variances.of_scale(kind))}, ["(Intercept)"]
         )
 
     def scale_heading(self) -> str | None:

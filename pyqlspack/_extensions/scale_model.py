@@ -18,6 +18,7 @@ from .._estimation.block import Block
 from .._estimation.design.basis import Basis, orthogonalise
 from .._estimation.information import Information
 from .._formula.design import Design
+from .._inference.nuisance_variances import NuisanceVariances
 from .._inference.variance import Variances
 from .._inference.wald import standard_errors
 from .._model_frame.new_rows import NewRows
@@ -62,7 +63,7 @@ class ScaleModel(Extension):
         model, scales = variances.estimate.model, self.scales(variances)
         return float(model.blocks.sum(lambda block: scales(block).sum()) / model.panel.n_rows)
 
-    def scale_table(self, variances: Variances, kind: str) -> pd.DataFrame:
+    def scale_table(self, variances: NuisanceVariances, kind: str) -> pd.DataFrame:
         rows = self.basis.to_user
         errors = standard_errors(rows, variances.of_gamma(kind))
         return pd.DataFrame({"Estimate": rows @ variances.estimate.point.gamma, "Std.err": errors}, self.design.names)

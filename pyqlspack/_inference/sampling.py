@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
+from .kinds import small_sample_factor
 from .quantities import Delta
 from .variance import Variances
 from .wald import Test, standard_errors, statistic
@@ -31,7 +32,7 @@ class _WithSampling:
     def of_beta(self, kind: str) -> Array:
         if kind not in self._matrices:
             variance, sources = self.fit.of_beta(kind), self.fit.less_nuisance(kind, self.sources)
-            factor = self.fit.factor(kind)
+            factor = small_sample_factor(self.estimate, kind)
             mixed = factor * self.fit.changes(kind).T @ sources
             self._matrices[kind] = np.block([[variance, mixed], [mixed.T, factor * sources.T @ sources]])
         return self._matrices[kind]

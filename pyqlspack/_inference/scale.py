@@ -14,7 +14,7 @@ from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Equation, Point
 from .._types import Array
-from .left_out import LeftOut
+from .resampling.left_out import LeftOut
 
 # Evaluating every row at every cluster's beta costs clusters times rows. Past this, an expansion serves.
 _MOST_EXACT = 2e7

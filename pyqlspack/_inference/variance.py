@@ -1,4 +1,4 @@
-"""Every kind of standard error for one estimate, each computed when it is first asked for."""
+"""Every kind of standard error for one estimate's coefficients, each computed when it is first asked for."""
 
 from __future__ import annotations
 
@@ -9,32 +9,23 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning, count, explaining, listing, warn
+from .._errors import ConvergenceWarning, QLSError, QLSWarning, explaining, listing, warn
 from .._estimation.block import Block
 from .._estimation.deletion import changes
 from .._estimation.information import Information
 from .._estimation.model import Estimate
 from .._estimation.point import Equation, Point
-from .._estimation.residuals import Residuals
 from .._estimation.stages import Stages
 from .._sums import First
 from .._types import Array
-from .alpha import moment_variances, stage_variances
-from .bootstrap import Draws, bootstrap
 from .fay_graubard import corrected_changes, doubt_correction
-from .iterated import iterated_changes
+from .kinds import POWERS, shared_degrees, small_sample_factor
 from .lone_clusters import LoneDirections, find_lone_directions
+from .resampling.bootstrap import Draws, bootstrap, doubt_draws
+from .resampling.iterated import iterated_changes
 from .satterthwaite import joint_degrees, single_degrees
-from .scale import estimate_scale, gamma_spread, linearised_spread, refitted_spread, total_count
+from .scale import estimate_scale
 from .wald import Test, standard_errors, statistic
-
-#: The power of (I - H^-1 H_i)^-1 in each kind's d_i.
-_POWERS = {"kc": 0.5, "cr2": 0.5, "md": 1.0, "jack": 1.0, "j1s": 1.0, "fij": 1.0}
-#: The kinds that are tested on t, with the clusters less the coefficients for degrees of freedom.
-TESTED_ON_T = ("kc", "md", "fg")
-_JACKKNIVES = ("jack", "j1s", "fij")
-# A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
-_FEW_DRAWS = 0.02
 
 
 @dataclass(frozen=True)
@@ -54,12 +45,12 @@ class Variances:
         self, stages: Stages, stage: str, settings: Settings, suspicions: Callable[[], Iterable[object]] = list
     ) -> None:
         self._suspicions = suspicions
-        self._stages, self._stage, self.settings = stages, stage, settings
+        self.stages, self.stage, self.settings = stages, stage, settings
         self.estimate: Estimate = getattr(stages, stage)
         #: What went wrong in computing each kind.
         self.notices: dict[str, list[QLSWarning]] = {}
         self._matrices: dict[str, Array] = {}
-        self._scale_variances: dict[str, float] = {}
+        self._has_lone_clusters = False
 
     @cached_property
     def scale(self) -> float:
@@ -80,7 +71,9 @@ class Variances:
     def lone_directions(self, kind: str) -> LoneDirections:
         """Return what has no error under a kind, as it rests on one cluster. Only cr2 allows any."""
         self.of_beta(kind)
-        return self._lone_directions if kind == "cr2" else LoneDirections(self.root[:, :0], np.empty((0, 0)))
+        if kind == "cr2" and self._has_lone_clusters:
+            return self._lone_directions
+        return LoneDirections(self.root[:, :0], np.empty((0, 0)))
 
     @cached_property
     def _lone_directions(self) -> LoneDirections:
@@ -93,10 +86,7 @@ class Variances:
         return np.where(self.are_lone(kind, rows), np.nan, standard_errors(rows, self.of_beta(kind)))
 
     def degrees(self, kind: str) -> float:
-        """Return the degrees of freedom that all tests share: infinite for normal ones, and NaN if each has its own."""
-        if kind == "cr2":
-            return np.nan
-        return self._spare_clusters(kind, 0) if kind in TESTED_ON_T else np.inf
+        return shared_degrees(self.estimate, kind)
 
     def row_degrees(self, kind: str, rows: Array) -> Array:
         """Return the degrees of freedom of each row's combination of the coefficients."""
@@ -117,36 +107,12 @@ class Variances:
         eta = joint_degrees(estimate.model.blocks, estimate.point, estimate.totals.information, rows)
         return Test(q, value, eta - q + 1, (eta - q + 1) / eta) if eta > q - 1 else Test(q, value, np.nan, np.nan)
 
-    def theta_spread(self, kind: str) -> tuple[Array, float]:
-        """Return the variances of theta, and the degrees of freedom of its intervals."""
-        if kind != "cr2":
-            return self.of_theta, self.degrees(kind)
-        # Theta's terms are squares. Their long tails make its variance about half as steady as that of a mean.
-        clusters = self.estimate.model.panel.n_clusters
-        return self.of_theta * clusters / (clusters - 1), (clusters - 1) / 2
-
-    def _spare_clusters(self, kind: str, nuisance: int) -> int:
-        clusters, p = self.estimate.model.panel.n_clusters, len(self.estimate.point.beta)
-        if clusters <= p + nuisance:
-            raise QLSError(
-                f'std_err="{kind}" needs at least {p + nuisance + 1} clusters for {count(p, "coefficient")}, '
-                f'and there are {clusters}. Use fewer terms, or std_err="san.se".'
-            )
-        return clusters - p - nuisance
-
-    def factor(self, kind: str) -> float:
-        model = self.estimate.model
-        clusters = model.panel.n_clusters
-        if kind in _JACKKNIVES:
-            nuisance = 2 if model.spec.moments is None else 1 + len(self.estimate.point.theta)
-            return self._spare_clusters(kind, nuisance) / clusters
-        return clusters / (clusters - 1) if kind == "cr1" else 1.0
-
     def of_beta(self, kind: str) -> Array:
         if kind not in self._matrices:
             with explaining(self._suspicions):
-                self.degrees(kind)
-                self._matrices[kind] = self.factor(kind) * (self._spread(kind) + self._added_spread(kind))
+                self.degrees(kind)  # Refuses too few clusters.
+                factor = small_sample_factor(self.estimate, kind)
+                self._matrices[kind] = factor * (self._spread(kind) + self._added_spread(kind))
             warn(self.notices.get(kind, ()))
         return self._matrices[kind]
 
@@ -171,12 +137,15 @@ class Variances:
             return np.atleast_2d(np.cov(self.draws.beta, rowvar=False))
         if kind in ("san.se", "cr1"):
             return estimate.totals.sandwich
-        if _POWERS.get(kind, 0) < 1 and information.signs.min() < 0:
+        if POWERS.get(kind, 0) < 1 and information.signs.min() < 0:
             raise QLSError(f'std_err="{kind}" needs a positive definite working correlation. Use qls(), or "md".')
         if kind == "fij":
             self.of_beta("jack")  # Refuses the clusters that cannot be left out.
             return np.sum([change.T @ change for change in self.iterated], axis=0)
-        spread, decisive = estimate.model.blocks.sum(partial(_outer_changes, self._changes_in_block(kind)))
+        spread, decisive = self._sum_changes(kind)
+        if decisive is not None and kind == "cr2":
+            self._has_lone_clusters = True
+            spread, decisive = self._sum_changes(kind)
         if decisive is not None:
             raise QLSError(
                 f'std_err="{kind}" leaves out each cluster, but cluster {decisive.value} alone decides a coefficient. '
@@ -186,16 +155,22 @@ class Variances:
             self.notices[kind] = list(doubt_correction(estimate, self.settings.to_user, spread))
         return spread
 
+    def _sum_changes(self, kind: str) -> tuple[Array, First[Any] | None]:
+        return self.estimate.model.blocks.sum(partial(_outer_changes, self._changes_in_block(kind)))
+
     def _changes_in_block(self, kind: str) -> Callable[[Block], Array]:
         point, information = self.estimate.point, self.estimate.totals.information
         if kind == "fg":
             return partial(corrected_changes, point, information, self.settings.to_user)
-        if kind not in _POWERS:
+        if kind not in POWERS:
             return partial(_plain_changes, point, information)
-        return partial(changes, point, information, _POWERS[kind], lone=0 if kind == "cr2" else np.nan)
+        return partial(
+            changes, point, information, POWERS[kind], lone=0 if kind == "cr2" and self._has_lone_clusters else np.nan
+        )
 
     def changes(self, kind: str) -> Array:
         """Return each cluster's d_i. The bootstrap takes the sandwich's, and the model ties none to its cluster."""
+        self.of_beta(kind)
         if kind == "fij":
             return np.concatenate(self.iterated)
         return np.concatenate(self.estimate.model.blocks.gather(self._changes_in_block(kind))) * (kind != "model")
@@ -222,58 +197,9 @@ class Variances:
     def draws(self) -> Draws:
         settings = self.settings
         scale_of = partial(estimate_scale, settings.scale)
-        draws = bootstrap(self.estimate, self._stage, scale_of, settings.draws, settings.seed)
-        notices = self.notices["boot"] = []
-        if draws.at_boundary > _FEW_DRAWS * settings.draws:
-            notices.append(
-                BoundaryWarning(
-                    f"In {draws.at_boundary} of {settings.draws} bootstrap draws alpha reached the boundary of its "
-                    "feasible region, so its error and interval are unreliable. Try another structure."
-                )
-            )
-        if draws.failed:
-            message = f"{draws.failed} of {settings.draws} bootstrap draws could not be fitted and were left out"
-            notices.append(ConvergenceWarning(f"{message}, so the standard errors may be too small."))
+        draws = bootstrap(self.estimate, self.stage, scale_of, settings.draws, settings.seed)
+        self.notices["boot"] = list(doubt_draws(draws))
         return draws
-
-    def of_scale(self, kind: str) -> float:
-        """Return the scale's variance: NaN if it is fixed, or is "min" outside the bootstrap."""
-        if kind not in self._scale_variances:
-            self.of_beta(kind)
-            self._scale_variances[kind] = self._scale_variance(kind)
-        return self._scale_variances[kind]
-
-    def _scale_variance(self, kind: str) -> float:
-        estimate, rule = self.estimate, self.settings.scale
-        if kind == "boot" and isinstance(rule, str):
-            return float(self.draws.scale.var(ddof=1))
-        if not isinstance(rule, str) or rule == "min" or not self.scale > 0:
-            return np.nan
-        rows = total_count(rule, estimate)
-        if kind in ("j1s", "fij") and rows == estimate.model.panel.n_rows:
-            spread = refitted_spread(estimate, self.iterated if kind == "fij" else None)
-        else:
-            spread = linearised_spread(estimate, rule, _POWERS.get(kind, 0), leaves_out=kind in _JACKKNIVES)
-        return self.factor(kind) * spread * (self.scale * rows / estimate.totals.pearson) ** 2
-
-    def of_gamma(self, kind: str) -> Array:
-        """Return the variance matrix of the estimating equation's own parameters."""
-        self.of_beta(kind)
-        if kind == "boot":
-            return np.atleast_2d(np.cov(self.draws.gamma, rowvar=False))
-        return self.factor(kind) * gamma_spread(self.estimate, _POWERS.get(kind, 0))
-
-    @cached_property
-    def of_theta(self) -> Array:
-        """The sandwich variances of theta; NaN at a boundary or short of convergence, where there are none."""
-        estimate, stages = self.estimate, self._stages
-        if estimate.at_boundary or not estimate.converged or not len(estimate.point.theta):
-            return np.full(len(estimate.point.theta), np.nan)
-        if stages.stage_one is None:
-            return moment_variances(estimate)
-        is_final = self._stage == "final"
-        residuals = (is_final and stages.debiased) or Residuals(estimate.model.blocks, stages.stage_one.point)
-        return stage_variances(residuals, estimate.point.theta)[is_final]
 
 
 def _plain_changes(point: Point, information: Information, block: Block) -> Array:

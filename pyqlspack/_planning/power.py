@@ -12,8 +12,8 @@ from .._errors import QLSError, listing
 from .._estimation.deletion import cluster_contributions
 from .._estimation.information import Information
 from .._estimation.point import Equation
+from .._inference.kinds import TESTED_ON_T
 from .._inference.satterthwaite import joint_degrees
-from .._inference.variance import TESTED_ON_T
 from .._inference.wald import standard_errors, statistic
 from .._types import Array
 from .repeated import Repeated

@@ -33,7 +33,7 @@ class Summary(Document):
 
     def __init__(self, analysis: Analysis, kind: str, notices: Sequence[QLSWarning], view: View) -> None:
         self.coefficients: pd.DataFrame = view_coefficients([analysis], kind, view)
-        self.scale: pd.DataFrame = analysis.extension.scale_table(analysis.variances, kind)
+        self.scale: pd.DataFrame = analysis.extension.scale_table(analysis.nuisance_variances, kind)
         self.correlation: pd.DataFrame = correlation_table(analysis, kind)
         tables = self.coefficients, self.scale, self.correlation
         super().__init__(write_report(analysis, kind, tables, [*notices, *doubt_errors(analysis, kind)], view))

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import QLSError
-from .._estimation.block import join
-from .._estimation.model import Estimate
-from .._estimation.refitting import refit_draw
-from .._estimation.stages import Stages
-from .._progress import progress
-from .._types import Array
+from ..._errors import BoundaryWarning, ConvergenceWarning, QLSError, QLSWarning
+from ..._estimation.block import join
+from ..._estimation.model import Estimate
+from ..._estimation.refitting import refit_draw
+from ..._estimation.stages import Stages
+from ..._progress import progress
+from ..._types import Array
+
+# A smaller share of draws at the boundary does not reach the limits of an interval, and is only counted.
+_FEW_DRAWS = 0.02
 
 
 class Draws(NamedTuple):
@@ -52,6 +55,20 @@ def bootstrap(
         raise QLSError(f'Only {len(kept)} of {draws} bootstrap draws could be fitted. Simplify the model, or use "md".')
     beta, alpha, scale, gamma = map(np.array, zip(*kept))
     return Draws(beta, alpha, scale, gamma, draws - len(kept), at_boundary)
+
+
+def doubt_draws(draws: Draws) -> Iterator[QLSWarning]:
+    tried = len(draws.beta) + draws.failed
+    if draws.at_boundary > _FEW_DRAWS * tried:
+        yield BoundaryWarning(
+            f"In {draws.at_boundary} of {tried} bootstrap draws alpha reached the boundary of its "
+            "feasible region, so its error and interval are unreliable. Try another structure."
+        )
+    if draws.failed:
+        yield ConvergenceWarning(
+            f"{draws.failed} of {tried} bootstrap draws could not be fitted and were left out, so the standard errors "
+            "may be too small."
+        )
 
 
 def _order_by_label(ids: Array) -> Array:

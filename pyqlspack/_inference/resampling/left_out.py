@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._estimation.block import Block
-from .._estimation.design.derivatives import Derivatives
-from .._estimation.point import Point
-from .._types import Array
+from ..._estimation.block import Block
+from ..._estimation.design.derivatives import Derivatives
+from ..._estimation.point import Point
+from ..._types import Array
 
 # Values of beta times rows in one batch: small enough to stay in cache.
 _ENTRIES = 2**16

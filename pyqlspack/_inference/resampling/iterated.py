@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import LocalBlocks
-from .._estimation.block import Block
-from .._estimation.deletion import changes, cluster_contributions
-from .._estimation.model import Estimate
-from .._estimation.scoring import score
-from .._progress import progress
-from .._types import Array
+from ..._blocks import LocalBlocks
+from ..._estimation.block import Block
+from ..._estimation.deletion import changes, cluster_contributions
+from ..._estimation.model import Estimate
+from ..._estimation.scoring import score
+from ..._progress import progress
+from ..._types import Array
 from .left_out import LeftOut
 
 _CHORD_STEPS = 20

@@ -1,0 +1,1 @@
+"""Variances from fitting again: to draws of the clusters, or without each."""
