@@ -11,7 +11,8 @@ from scipy import stats
 
 from pyqlspack import ConvergenceWarning, Kronecker, QLSError, gee, qls
 from pyqlspack._estimation import deletion
-from pyqlspack._inference import bootstrap, iterated, scale
+from pyqlspack._inference import scale
+from pyqlspack._inference.resampling import bootstrap, iterated
 
 OUTCOMES = [("y", "gaussian"), ("event", "binomial"), ("count", "poisson")]
 
