@@ -49,6 +49,7 @@ def test_a_fit_imports_no_optional_extra():
     code = "import sys, pyqlspack as q; repr(q.qls('bp ~ time', q.datasets.load('rat'), 'id')); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "formulaic" in loaded and not loaded & {"dask", "matplotlib", "polars"}
+    assert not loaded & {"pyqlspack._means", "pyqlspack._planning"}
 
 
 def imports():

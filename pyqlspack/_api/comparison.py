@@ -10,8 +10,6 @@ from .._analysis.same_rows import refuse_different_rows
 from .._display.rendering import Document
 from .._errors import QLSError, count
 from .._public import public
-from .._reports.ranking import rank
-from .._reports.regression_table import side_by_side
 from .fit import Fit
 from .results import Results
 
@@ -38,6 +36,8 @@ def compare(*fits: Fit) -> pd.DataFrame:
     >>> list(compare(fit, fit.update(correlation="markov")).index)
     ['markov', 'ar1']
     """
+    from .._reports.ranking import rank
+
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise QLSError("compare takes fits, as in compare(first, second). For a list, write compare(*fits).")
     refuse_different_rows([fit._analysis for fit in fits], "compare")
@@ -72,6 +72,8 @@ def regression_table(
     table
         It prints, and has `to_html()`, `to_latex()` and `to_markdown()`.
     """
+    from .._reports.regression_table import side_by_side
+
     if not fits or not all(isinstance(fit, Results) for fit in fits):
         raise QLSError("regression_table takes fits, as in regression_table(first, second). For a list, write *fits.")
     headings = [f"({k + 1})" for k in range(len(fits))] if names is None else [str(name) for name in names]

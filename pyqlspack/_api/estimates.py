@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._analysis.analysis import Analysis
 from .._analysis.tables import test_table
 from .._display.rendering import Printable, Section
 from .._errors import QLSError
 from .._inference.wald import check_level
-from .._means import contrasting
-from .._means.contrast_methods import MOST_CONTRASTS
-from .._means.intervals import infer
-from .._means.labelled import LabelledEstimates
 from .._public import public
-from .._reports.estimates import FitContext, plot_estimates, report_estimates, row_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .._means.labelled import LabelledEstimates
+    from .._reports.estimates import FitContext
 
 
 class Estimates(Printable):
@@ -44,6 +43,8 @@ class Estimates(Printable):
     @cached_property
     @public
     def _numbers(self) -> pd.DataFrame:
+        from .._means.intervals import infer
+
         return infer(self._labelled, self._level)
 
     def tidy(self, *, level: float | None = None, std_err: str | None = None) -> pd.DataFrame:
@@ -91,6 +92,8 @@ class Estimates(Printable):
         simple : str or list of str, optional
             The columns to compare, within all the others.
         """
+        from .._means import contrasting
+
         labelled = contrasting.regroup(self._labelled, by, simple)
         return self._again(contrasting.contrast(labelled, method, interaction, ref, adjust, ratio), level, std_err)
 
@@ -111,6 +114,9 @@ class Estimates(Printable):
 
     def vcov(self, std_err: str | None = None) -> pd.DataFrame:
         """Return the variance matrix of the estimates as they are shown."""
+        from .._means.contrast_methods import MOST_CONTRASTS
+        from .._reports.estimates import row_names
+
         names = row_names(self._labelled.labels)
         if len(names) > MOST_CONTRASTS:
             raise QLSError(f"{len(names):,} rows are too many for a matrix. Choose fewer in at=.")
@@ -130,7 +136,21 @@ class Estimates(Printable):
         Ten or more values of a numeric column give a curve in a band. A further `by` gives panels, of which the first
         is returned; on `ax`, it gives more lines instead.
         """
+        from .._reports.estimates import plot_estimates
+
         return plot_estimates(self._labelled, self._numbers, self._level, self._origin, ax)
 
     def _document(self) -> Sequence[Section]:
+        from .._reports.estimates import report_estimates
+
         return report_estimates(self._labelled, self._numbers, self._level, self._kind, self._origin)
+
+
+def estimates_of(
+    analyses: Sequence[Analysis], labelled: LabelledEstimates, level: float, std_err: str | None
+) -> Estimates:
+    from .._reports.estimates import FitContext
+
+    if len(analyses) > 1:
+        labelled = replace(labelled, notes=[*labelled.notes, f"Pooled over {len(analyses)} imputations."])
+    return Estimates(labelled, level, std_err, FitContext.of(analyses))

@@ -14,21 +14,17 @@ from .._analysis.fitting import analyse
 from .._analysis.notices import doubt_few_clusters, find_notices
 from .._errors import QLSWarning, caller_namespace, warn
 from .._families.family import Family
-from .._hypotheses import lack_of_fit
 from .._hypotheses import wald_tests as testing
 from .._inference.diagnostics.criteria import information_criteria
 from .._options.options import Options
-from .._planning.drawing import simulate_fit
-from .._planning.pilot import plan_from
-from .._reports import figures
-from .._reports.coefficients import View
-from .._reports.summary import Summary
 from .._spellings import canonical
 from .plan import Plan
 from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .._reports.summary import Summary
 
 
 class Fit(Results):
@@ -95,6 +91,9 @@ class Fit(Results):
         exponentiate : bool
             Whether to show the estimates and their limits as odds or rate ratios. The errors stay on the log scale.
         """
+        from .._reports.coefficients import View
+        from .._reports.summary import Summary
+
         return Summary(self._analysis, self._analysis.kind(std_err), self._notices, View(level, exponentiate))
 
     def fitted(self) -> Any:
@@ -214,6 +213,8 @@ class Fit(Results):
             `statistic` and `p.value` for each term. Where the model already gives each value its own mean there is
             nothing to test: the row is NaN, and a column `note` says so.
         """
+        from .._hypotheses import lack_of_fit
+
         return lack_of_fit.assess(self._analysis, terms, draws, seed)
 
     def qic(self, convention: str = "geepack") -> pd.Series:
@@ -255,6 +256,8 @@ class Fit(Results):
 
         A binary outcome is drawn as 0 and 1, and a transformed one on the formula's scale.
         """
+        from .._planning.drawing import simulate_fit
+
         return simulate_fit(self._analysis, seed)
 
     def plan(self, data: Any = None, **changes: Any) -> Plan:
@@ -268,6 +271,8 @@ class Fit(Results):
             Any of `plan`'s `id`, `time`, `correlation`, `offset`, `scale`, `coef`, `alpha`, `shares` and `retention`.
             Coefficients that `coef` does not name keep the fit's values.
         """
+        from .._planning.pilot import plan_from
+
         return Plan(plan_from(self._analysis, data, changes, caller_namespace()))
 
     def influence(self) -> pd.DataFrame:
@@ -303,6 +308,8 @@ class Fit(Results):
         exponentiate : bool
             For "forest": whether to show odds or rate ratios, on a log axis.
         """
+        from .._reports import figures
+
         return figures.plot(self._analysis, which, ax, by, exponentiate)
 
 

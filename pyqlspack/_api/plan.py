@@ -9,22 +9,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._correlation.structure import Structure
-from .._display.plots import draw_power
 from .._display.rendering import Printable, Section
 from .._errors import caller_namespace, warn
 from .._families.family import Family
 from .._options.options import Options
-from .._planning import questions
-from .._planning.drawing import generator
-from .._planning.questions import PlannedTest
-from .._planning.rows import as_table, cross
-from .._planning.study import Study, suppose
-from .._planning.trials import Trials
 from .._public import public
-from .._reports.plan import report_plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .._planning.study import Study
+    from .._planning.trials import Trials
 
 
 class Plan(Printable):
@@ -40,10 +35,14 @@ class Plan(Printable):
         warn(study.notices)
 
     def _document(self) -> Sequence[Section]:
+        from .._reports.plan import report_plan
+
         return report_plan(self._study)
 
     @cached_property
     def _trials(self) -> Trials:
+        from .._planning.trials import Trials
+
         return Trials(self._study)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,7 +80,9 @@ class Plan(Printable):
         **fit
             With `draws`, any other arguments of `qls`, such as another `correlation`.
         """
-        test = PlannedTest(hypothesis, significance, std_err, draws, seed, fit)
+        from .._planning import questions
+
+        test = questions.PlannedTest(hypothesis, significance, std_err, draws, seed, fit)
         return questions.power_table(self._study, test, clusters)
 
     def sample_size(
@@ -96,7 +97,9 @@ class Plan(Printable):
         **fit: Any,
     ) -> pd.DataFrame:
         """Return the table of `power`, at the fewest clusters that reach the power and that the shares divide."""
-        test = PlannedTest(hypothesis, significance, std_err, draws, seed, fit)
+        from .._planning import questions
+
+        test = questions.PlannedTest(hypothesis, significance, std_err, draws, seed, fit)
         return questions.sample_size(self._study, test, power)
 
     def detectable(
@@ -115,15 +118,22 @@ class Plan(Printable):
 
         It has the sign of the supposed value, and is positive if that is 0. The other coefficients are held.
         """
-        test = PlannedTest(coefficient, significance, std_err, draws, seed, fit)
+        from .._planning import questions
+
+        test = questions.PlannedTest(coefficient, significance, std_err, draws, seed, fit)
         return questions.detectable(self._study, test, clusters, power)
 
     def simulate(self, clusters: int, seed: int | None = 0) -> pd.DataFrame:
         """Return one study's data, cluster after cluster. Fit it with `id="cluster"`, which numbers them from 1."""
-        return self._trials.draw(questions.whole(clusters), generator(seed))
+        from .._planning.drawing import generator
+        from .._planning.questions import whole
+
+        return self._trials.draw(whole(clusters), generator(seed))
 
     def plot(self, hypothesis: Any, clusters: Any, ax: Axes | None = None, **test: Any) -> Axes:
         """Draw the power against a list of numbers of clusters. Other keywords are those of `power`."""
+        from .._display.plots import draw_power
+
         table = self.power(hypothesis, clusters, **test).sort_values("clusters")
         tested = f" of {hypothesis}" if isinstance(hypothesis, str) else ""
         return draw_power(ax, table, f"Power of the test{tested}, under {test.get('std_err', 'cr2')}")
@@ -175,6 +185,9 @@ def plan(
     >>> study.sample_size("arm:month", 0.8)["clusters"].item()
     678
     """
+    from .._planning.rows import as_table
+    from .._planning.study import suppose
+
     table, given = as_table(data), {"id": id, "time": time, "offset": offset}
     options = Options.read(
         "qls", formula=formula, data=table, family=family, correlation=correlation, scale=scale, **given
@@ -191,4 +204,6 @@ def expand_grid(**columns: Any) -> pd.DataFrame:
     >>> expand_grid(arm=[0, 1], month=[0, 6]).to_numpy().tolist()
     [[0, 0], [0, 6], [1, 0], [1, 6]]
     """
+    from .._planning.rows import cross
+
     return cross(columns)

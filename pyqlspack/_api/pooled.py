@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._analysis.same_model import refuse_different_models
 from .._errors import QLSError
 from .._public import public
-from .._reports.coefficients import View
-from .._reports.summary import PooledSummary
 from .fit import Fit
 from .results import Results
+
+if TYPE_CHECKING:
+    from .._reports.summary import PooledSummary
 
 
 class PooledFit(Results):
@@ -38,6 +39,9 @@ class PooledFit(Results):
         self, std_err: str | None = None, *, level: float | None = None, exponentiate: bool = False
     ) -> PooledSummary:
         """Return the summary. It has `coefficients`, `to_html()`, `to_latex()` and `to_markdown()`."""
+        from .._reports.coefficients import View
+        from .._reports.summary import PooledSummary
+
         return PooledSummary(
             self._analyses,
             self._analysis.kind(std_err),
@@ -55,6 +59,8 @@ def pool(fits: Iterable[Fit]) -> PooledFit:
     fits : iterable of Fit
         The same call on each of two or more completed data sets, from any imputer.
     """
+    from .._analysis.same_model import refuse_different_models
+
     fits = list(fits) if isinstance(fits, Iterable) else []
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
         raise QLSError("pool takes two or more fits, as in pool(qls(formula, each, id) for each in imputed).")

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,24 +13,15 @@ from .._analysis.hypothesis import read_hypothesis, read_labelled
 from .._analysis.tables import coefficient_quantities, interval_table, tidy_table
 from .._display.rendering import Document
 from .._errors import QLSError, caller_namespace, warn
-from .._estimation.design.estimability import Defects
-from .._hypotheses.anova import Refits, anova, choose_test, nested_anova
 from .._hypotheses.wald_tests import wald_test
 from .._inference.pooling import pooled
 from .._inference.quantities import Quantities
-from .._means.contrasting import choose_adjustment
-from .._means.delta_method import delta_method
-from .._means.emmeans import emmeans, emtrends, read_grid
-from .._means.joint_tests import joint_tests
-from .._means.labelled import LabelledEstimates
-from .._means.margins import margins
-from .._means.predictors import Predictors
-from .._means.scales import Ratio, Scale
-from .._model_frame.request import title
 from .._public import Public
-from .._reports.estimates import FitContext
 from .._types import Array
-from .estimates import Estimates
+from .estimates import Estimates, estimates_of
+
+if TYPE_CHECKING:
+    from .._means.labelled import LabelledEstimates
 
 
 class Results(Public, ABC):
@@ -64,13 +54,7 @@ class Results(Public, ABC):
         return self._analysis.coefficients.names
 
     def _estimates(self, labelled: LabelledEstimates, level: float, std_err: str | None) -> Estimates:
-        is_solved = all(each.estimate.converged for each in self._analyses)
-        doubts = [] if is_solved else ["The fit did not converge, so these numbers may mean nothing. See its summary."]
-        times = [title(node) for node in self._analysis.source.request.times]
-        if len(self._analyses) > 1:
-            labelled = replace(labelled, notes=[*labelled.notes, f"Pooled over {len(self._analyses)} imputations."])
-        origin = FitContext(self._analysis.kind, doubts, self._analysis.event, times[-1] if times else None)
-        return Estimates(labelled, level, std_err, origin)
+        return estimates_of(self._analyses, labelled, level, std_err)
 
     @property
     def formula(self) -> str:
@@ -162,6 +146,8 @@ class Results(Public, ABC):
             `Df`, `X2` and `P(>|Chi|)`. Where the errors have degrees of freedom there are also `F` and `Den Df`, and
             the p-value is F's.
         """
+        from .._hypotheses.anova import anova, nested_anova
+
         if other is None:
             return anova(self._analyses, type, test)
         if not isinstance(other, Results) or len(other._analyses) != len(self._analyses):
@@ -190,9 +176,12 @@ class Results(Public, ABC):
         >>> fit.joint_tests()["Df"].to_dict()
         {'trt': 1, 'factor(period)': 3, 'trt:factor(period)': 3}
         """
+        from .._hypotheses.anova import Refits, choose_test
+        from .._means.joint_tests import joint_tests
+
         refits = Refits()
         judge = choose_test(self._analyses, test, refits)
-        table = joint_tests(Predictors(self._analyses), by, self._analysis.std_err, judge)
+        table = joint_tests(self._analyses, by, self._analysis.std_err, judge)
         warn(refits.doubts())
         return table
 
@@ -217,18 +206,12 @@ class Results(Public, ABC):
         exponentiate : bool
             Whether to show ratios.
         """
+        from .._means.contrasting import label_combinations
+
         matrix, values, labels = read_labelled(rows, self._names, self._analysis.coefficients.places_by_term())
-        ratio = self._analysis.estimate.point.family.ratio_name or "exp(estimate)"
-        labelled = LabelledEstimates(
-            labels=pd.DataFrame({"contrast": labels}),
-            quantities=self._combinations(matrix, std_err, -values),
-            defects=Defects.none(len(matrix)),
-            noun=ratio if exponentiate else "estimate",
-            scale=Scale.of_ratios(Ratio(ratio)) if exponentiate else Scale(),
-            adjust=choose_adjustment(adjust, "none"),
-            is_contrast=True,
-        )
-        return self._estimates(labelled, level, std_err)
+        quantities, family = self._combinations(matrix, std_err, -values), self._analysis.estimate.point.family
+        ratio = (family.ratio_name or "exp(estimate)") if exponentiate else None
+        return self._estimates(label_combinations(quantities, labels, adjust, ratio), level, std_err)
 
     def delta_method(self, text: Any, *, level: float = 0.95, std_err: str | None = None) -> Estimates:
         """Estimate an R expression in the coefficients, or a list or a dict of them, as Stata's nlcom does.
@@ -242,6 +225,8 @@ class Results(Public, ABC):
         >>> fit.delta_method({"peak": "-day / (2 * `I(day^2)`)"}).tidy()["estimate"].round(2).item()
         9.86
         """
+        from .._means.delta_method import delta_method
+
         labelled = delta_method(self._analyses, text, caller_namespace(), self._analysis.kind(std_err))
         return self._estimates(labelled, level, std_err)
 
@@ -281,7 +266,9 @@ class Results(Public, ABC):
         >>> fit.emmeans("trt", type="response").pairs().tidy()["contrast"].item()
         'placebo / progabide'
         """
-        grid = read_grid(Predictors(self._analyses), specs, by, at, weights, None)
+        from .._means.emmeans import emmeans, read_grid
+
+        grid = read_grid(self._analyses, specs, by, at, weights)
         return self._estimates(emmeans(grid, type, self._analysis.kind(std_err)), level, std_err)
 
     def emtrends(
@@ -296,10 +283,10 @@ class Results(Public, ABC):
         std_err: str | None = None,
     ) -> Estimates:
         """Estimate the slope of the linear predictor in the column `var`, on the grid that `emmeans` uses."""
-        predictors = Predictors(self._analyses)
-        name = predictors.differentiable(var)
-        grid = read_grid(predictors, specs, by, at, weights, name)
-        return self._estimates(emtrends(grid, name, self._analysis.kind(std_err)), level, std_err)
+        from .._means.emmeans import emtrends, read_grid
+
+        grid = read_grid(self._analyses, specs, by, at, weights, [var])
+        return self._estimates(emtrends(grid, self._analysis.kind(std_err)), level, std_err)
 
     def margins(
         self,
@@ -325,7 +312,9 @@ class Results(Public, ABC):
             "sampled" allows for the sampling of the covariates, as an estimate for the population needs. None means
             "fixed", except under `dropout`.
         """
-        labelled = margins(Predictors(self._analyses), specs, by, at, None, self._analysis.kind(std_err), covariates)
+        from .._means.margins import margins
+
+        labelled = margins(self._analyses, specs, by, at, None, self._analysis.kind(std_err), covariates)
         return self._estimates(labelled, level, std_err)
 
     def slopes(
@@ -339,5 +328,7 @@ class Results(Public, ABC):
         covariates: str | None = None,
     ) -> Estimates:
         """Average the derivative of the mean by the column `var` over the rows used, as `margins` does the mean."""
-        labelled = margins(Predictors(self._analyses), None, by, at, [var], self._analysis.kind(std_err), covariates)
+        from .._means.margins import margins
+
+        labelled = margins(self._analyses, None, by, at, [var], self._analysis.kind(std_err), covariates)
         return self._estimates(labelled, level, std_err)

@@ -1,10 +1,8 @@
 """The arguments that change the estimating equation, each with all that it needs and says."""
 
 from .._options.options import Options
-from .dropout import DropoutWeights
 from .extension import Extension
 from .firth import FirthPenalty
-from .scale_model import ScaleModel
 
 
 def choose_extension(options: Options) -> Extension:
@@ -18,5 +16,11 @@ def _choose(options: Options) -> Extension:
     if options.penalty is not None:
         return FirthPenalty(options)
     if options.scale_formula is not None:
+        from .scale_model import ScaleModel
+
         return ScaleModel(options, options.scale_formula)
-    return Extension(options) if options.dropout is None else DropoutWeights(options, options.dropout)
+    if options.dropout is not None:
+        from .dropout import DropoutWeights
+
+        return DropoutWeights(options, options.dropout)
+    return Extension(options)

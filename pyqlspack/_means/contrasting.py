@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._display.digits import format_label
 from .._errors import DataWarning, QLSError, listing, suggest, warn
+from .._estimation.design.estimability import Defects
 from .._families.links import Log, Logit
 from .._inference.quantities import Quantities
 from .._spellings import canonical
@@ -79,7 +80,7 @@ def contrast(
         defects=labelled.defects.combined(matrix),
         noun=scale.ratio.name if scale.is_inverted and scale.ratio else "estimate",
         scale=scale,
-        adjust=choose_adjustment(adjust, columns["contrast"].adjust if "contrast" in columns else "none"),
+        adjust=_choose_adjustment(adjust, columns["contrast"].adjust if "contrast" in columns else "none"),
         is_contrast=True,
     )
 
@@ -197,7 +198,22 @@ def _within_groups(labels: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([each.reset_index(drop=True) for each in (labels, groups)], axis=1)
 
 
-def choose_adjustment(adjust: str | None, default: str) -> str:
+def label_combinations(
+    quantities: Quantities, labels: Sequence[str], adjust: str, ratio: str | None
+) -> LabelledEstimates:
+    """Label combinations of the coefficients. With the name of a `ratio`, they are shown exponentiated."""
+    return LabelledEstimates(
+        labels=pd.DataFrame({"contrast": labels}),
+        quantities=quantities,
+        defects=Defects.none(len(labels)),
+        noun=ratio or "estimate",
+        scale=Scale.of_ratios(Ratio(ratio)) if ratio else Scale(),
+        adjust=_choose_adjustment(adjust, "none"),
+        is_contrast=True,
+    )
+
+
+def _choose_adjustment(adjust: str | None, default: str) -> str:
     chosen = default if adjust is None else canonical("adjust", adjust)
     if chosen == "tukey" and default != "tukey":
         raise QLSError('adjust="tukey" is for all pairs of one set of means. Use "mvt" or "sidak".')

@@ -28,7 +28,12 @@ from .scales import Scale, scale_of_means, scale_of_trends
 from .specs import read_at, read_specs
 
 
-def read_grid(predictors: Predictors, specs: Any, by: Any, at: Any, weights: str, var: str | None) -> ReferenceGrid:
+def read_grid(
+    analyses: Sequence[Analysis], specs: Any, by: Any, at: Any, weights: str, var: Any = None
+) -> ReferenceGrid:
+    """`var` is the column of a trend."""
+    predictors = Predictors(analyses)
+    var = None if var is None else predictors.differentiable(var)
     compared, within = read_specs(specs, by, predictors.names, predictors.names)
     given, weighting, cells = read_at(at, predictors.names), canonical("weighting", weights), Cells(predictors)
     settings = {name: predictors.chosen(name, values) for name, values in given.items()}
@@ -92,8 +97,9 @@ def linear_predictors(grid: ReferenceGrid, kind: str, scale: Scale) -> LabelledE
     return grid.average([build(each) for each in grid.predictors.analyses], kind, "mean", scale)
 
 
-def emtrends(grid: ReferenceGrid, name: str, kind: str) -> LabelledEstimates:
-    analyses, spread = grid.predictors.analyses, grid.predictors[name].spread
+def emtrends(grid: ReferenceGrid, kind: str) -> LabelledEstimates:
+    analyses, name = grid.predictors.analyses, str(grid.var)
+    spread = grid.predictors[name].spread
     if (family := analyses[0].estimate.point.family).predictors:
         raise QLSError(
             f"emtrends is not offered for the {family.name} family. slopes() gives those of each probability."

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._analysis.analysis import Analysis
 from .._analysis.coefficients import Coefficients
 from .._analysis.tables import test_table
 from .._columns.values import Factor, all_numbers
@@ -35,8 +36,11 @@ class _Effect(NamedTuple):
     outer: list[str]
 
 
-def joint_tests(predictors: Predictors, by: Any, kind: str, judge: Callable[[str, Quantities], Test]) -> pd.DataFrame:
+def joint_tests(
+    analyses: Sequence[Analysis], by: Any, kind: str, judge: Callable[[str, Quantities], Test]
+) -> pd.DataFrame:
     """`judge` tests that some independent quantities, of the term named, are 0."""
+    predictors = Predictors(analyses)
     within, cells = read_names(by, predictors.names, "by"), Cells(predictors)
     _refuse_merging_factors(predictors)
     groups = ReferenceGrid(cells, [], within, {}).labels[within].drop_duplicates()
@@ -49,9 +53,7 @@ def joint_tests(predictors: Predictors, by: Any, kind: str, judge: Callable[[str
             rows = np.flatnonzero((found.labels[within] == group).all(axis=1))
             defects = found.defects.taken(rows)
             estimable = found.quantities.taken(rows).combined(defects.estimable_span()).independent()
-            tests[place, name] = judge(
-                name, estimable.each(partial(_of_every_predictor, predictors.analyses[0].coefficients))
-            )
+            tests[place, name] = judge(name, estimable.each(partial(_of_every_predictor, analyses[0].coefficients)))
             reduced += [] if defects.are_estimable.all() else [name]
     if names := listing(dict.fromkeys(reduced)):
         warn([DataWarning(f"Some cells are empty, so only the estimable contrasts of {names} are tested.")])

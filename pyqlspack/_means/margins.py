@@ -34,10 +34,10 @@ _MOST_PARTS = 50_000_000
 
 
 def margins(
-    predictors: Predictors, specs: Any, by: Any, at: Any, var: Any, kind: str, covariates: str | None
+    analyses: Sequence[Analysis], specs: Any, by: Any, at: Any, var: Any, kind: str, covariates: str | None
 ) -> LabelledEstimates:
     """With `var`, average the derivatives by it instead of the means."""
-    is_sampled = _are_sampled(predictors.analyses[0], covariates)
+    predictors, is_sampled = Predictors(analyses), _are_sampled(analyses[0], covariates)
     compared, within = read_specs(specs, by, predictors.names, predictors.available)
     at = read_at(at, predictors.names)
     slope_name = None if var is None else predictors.differentiable(var)
@@ -49,21 +49,19 @@ def margins(
     )
     slope_of = None if slope_name is None else (slope_name, predictors[slope_name].spread)
     names = [name for name in dict.fromkeys([*predictors.names, *groups.values]) if name not in settings.values]
-    averagers = [
-        Averager(each.new_rows, each.estimate.point, names, settings, groups, slope_of) for each in predictors.analyses
-    ]
-    sums = [each.source.sum_used(names, averager) for each, averager in zip(predictors.analyses, averagers)]
-    averages, first = np.array([each.averages for each in sums]), predictors.analyses[0]
+    averagers = [Averager(each.new_rows, each.estimate.point, names, settings, groups, slope_of) for each in analyses]
+    sums = [each.source.sum_used(names, averager) for each, averager in zip(analyses, averagers)]
+    averages, first = np.array([each.averages for each in sums]), analyses[0]
     labels = _labels(first, {name: each.labels for name, each in chosen.items()} | dict(groups.values))
     present = ~np.isnan(averages[..., -1]).any(axis=0)
     if not present.any():
         raise QLSError(f"No row has a value in all of {listing(groups.values)}. Choose other columns for by=.")
     averages, where = averages[:, present], " in each group" if groups.values else ""
-    found = [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(predictors.analyses, averages)]
+    found = [Delta(own[:, 0], own[:, 1:-1], each.variances, kind) for each, own in zip(analyses, averages)]
     if is_sampled:
         found = [
             with_sampling(fixed, each.variances, _cluster_parts(each, averager, own)[:, present])
-            for fixed, each, averager, own in zip(found, predictors.analyses, averagers, sums)
+            for fixed, each, averager, own in zip(found, analyses, averagers, sums)
         ]
     return LabelledEstimates(
         labels=labels[present].reset_index(drop=True),

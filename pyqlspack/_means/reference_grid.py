@@ -40,6 +40,7 @@ class ReferenceGrid:
         var: str | None = None,
     ) -> None:
         self.cells, self.predictors, self.by, self.at, self.weighting = cells, cells.predictors, by, at, weighting
+        self.var = var
         self.mean_offset = None if self.predictors.in_offsets & {*specs, *by, *at, str(var)} else self._mean_offset()
         outer = [each for name in (*specs, *by) for each in cells.nests.get(name, ()) if each not in by]
         self.shown = list(dict.fromkeys([*specs, *outer, *by]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from .._errors import QLSError, warn
 from .._estimation.design.basis import Basis
 from .._estimation.design.columns import Columns, DenseColumns
 from .._estimation.design.estimability import Defects
-from .._formula.calculus.derivatives import Breaks, Differentiator
 from .._formula.design import Design
 from .._formula.evaluator import Evaluator
 from .._formula.tree import Attached, Node
@@ -27,6 +26,9 @@ from .design_columns import build_columns
 from .request import Request
 from .screening import screen
 from .variables import total_offset
+
+if TYPE_CHECKING:
+    from .._formula.calculus.derivatives import Breaks, Differentiator
 
 
 class Built(NamedTuple):
@@ -102,6 +104,8 @@ class NewRows:
 
     def differentiate(self, frame: Frame, column: str, spread: float) -> RowSlopes:
         """Differentiate complete rows by a column whose values span `spread`."""
+        from .._formula.calculus.derivatives import Differentiator
+
         evaluator, variables = self.evaluator(frame), self.request.terms.variables
         differentiator = Differentiator(evaluator, column, spread)
         slopes = {node: found for node in self.nodes if (found := _finite_slope(differentiator, node)) is not None}

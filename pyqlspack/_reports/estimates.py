@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._analysis.analysis import Analysis
 from .._analysis.tables import limit_names
 from .._display import plots
 from .._display.bands import draw_bands
@@ -15,6 +16,7 @@ from .._display.digits import format_degrees, format_estimates, format_label, fo
 from .._display.panels import MOST_PANELS, label_panels, panels
 from .._display.rendering import Section, Table
 from .._means.labelled import LabelledEstimates
+from .._model_frame.request import title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,19 +42,26 @@ class FitContext(NamedTuple):
     event: str | None
     time: str | None
 
+    @classmethod
+    def of(cls, analyses: Sequence[Analysis]) -> FitContext:
+        first, is_solved = analyses[0], all(each.estimate.converged for each in analyses)
+        doubts = [] if is_solved else ["The fit did not converge, so these numbers may mean nothing. See its summary."]
+        times = first.source.request.times
+        return cls(first.kind, doubts, first.event, title(times[-1]) if times else None)
+
 
 def plot_estimates(
     labelled: LabelledEstimates, numbers: pd.DataFrame, level: float, origin: FitContext, ax: Axes | None
 ) -> Axes:
-    title = f"{labelled.noun.capitalize()} and {100 * level:g}% interval"
-    title += "".join(f"\n{each}" for each in (origin.event, _scale_title(labelled)) if each)
+    heading = f"{labelled.noun.capitalize()} and {100 * level:g}% interval"
+    heading += "".join(f"\n{each}" for each in (origin.event, _scale_title(labelled)) if each)
     labels = labelled.labels
     numeric = [name for name in labels if labels[name].dtype.kind in "iufM"]
     spread = sorted((name for name in numeric if labels[name].nunique() > 2), key=lambda name: -labels[name].nunique())
     dense = [name for name in spread if labels[name].nunique() >= _FEWEST_IN_BAND]
     if (labelled.is_contrast and not dense) or not len(labels.columns):
         table = numbers.set_axis(row_names(labels))
-        return plots.draw_forest(ax, table, title, "", are_ratios=labelled.scale.is_inverted and labelled.is_contrast)
+        return plots.draw_forest(ax, table, heading, "", are_ratios=labelled.scale.is_inverted and labelled.is_contrast)
     timed = [origin.time] if origin.time in labels and (origin.time in dense or not dense) else []
     along = [*timed, *spread, *labelled.by, *labels][0]
     others = [name for name in labels if name != along]
@@ -73,7 +82,7 @@ def plot_estimates(
     if len({tuple(table["line"].iloc[rows].unique()) for rows in groups}) == 1:
         for repeated in filter(None, (each.get_legend() for each in axes[1:])):
             repeated.remove()
-    label_panels(axes, str(along), title)
+    label_panels(axes, str(along), heading)
     return axes[0]
 
 
