@@ -1,8 +1,9 @@
 """Time a fit and its summary just inside each limit of docs/limits.md.
 
-Usage: python benchmarks/limits.py
+Usage: python benchmarks/limits.py [WORD], for the cases whose names hold the word
 """
 
+import sys
 import time
 import warnings
 
@@ -83,6 +84,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", q.QLSWarning)
     rows = []
     for name, case in CASES.items():
+        if not all(word in name for word in sys.argv[1:]):
+            continue
         start = time.perf_counter()
         repr(case())
         rows.append([name, f"{time.perf_counter() - start:.1f}"])

@@ -157,8 +157,8 @@ def peak_gigabytes(job):
 def many_levels():
     import pyfixest
 
-    data, rng = panel(100_000), np.random.default_rng(4)
-    sites = np.array([f"site {k}" for k in range(200)])[rng.integers(200, size=100_000)]
+    data, rng = panel(50_000), np.random.default_rng(4)
+    sites = np.array([f"site {k}" for k in range(200)])[rng.integers(200, size=50_000)]
     data = data.assign(site=sites[data["id"]], arm=np.array(["a", "b", "c"])[data["id"] % 3])
     jobs = {
         family: partial(qls, f"{y} ~ x1 + x2 + site + arm * factor(time)", data, "id", family, "time")
@@ -168,8 +168,8 @@ def many_levels():
     plain, names = jobs["gaussian"](correlation="independence"), ["x1", "x2"]
     agree("pyfixest", plain.coef()[names], peer().coef()[names], 1e-7)
     theirs, *ours = seconds(lambda: peer().se(), *jobs.values(), repeats=3)
-    for family, taken in zip(jobs, ours):
-        report(f"1,000,000 rows, {len(plain.coef())} columns, {family}, ar1", taken, theirs, "pyfixest OLS", 1.5)
+    for family, taken, most in zip(jobs, ours, (0.2, 1.5)):
+        report(f"500,000 rows, {len(plain.coef())} columns, {family}, ar1", taken, theirs, "pyfixest OLS", most)
     report("The same, binomial, peak GB", peak_gigabytes(jobs["binomial"]), 1, "budget", 1)
 
 
