@@ -76,7 +76,9 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(DataWarning(_UNDERFLOW))
     if doubt := estimate.point.correlation.doubt():
         notices.append(DataWarning(doubt))
-    if analysis.violates_prentice and prentice.is_material(estimate, lambda: analysis.nuisance_variances.of_theta):
+    if analysis.violates_prentice and prentice.is_material(
+        estimate, analysis.prentice_excess, lambda: analysis.nuisance_variances.of_theta
+    ):
         notices.append(PrenticeWarning(_describe_prentice(analysis)))
     return list({str(each): each for each in (*notices, *analysis.extension.doubts(estimate))}.values())
 

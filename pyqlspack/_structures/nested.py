@@ -11,7 +11,7 @@ import numpy as np
 
 from .._clusters import Clusters
 from .._correlation.forms.matrix_free import MatrixFree, quadratic
-from .._correlation.forms.tree import TINY, Groups, Tree, TreeInverse
+from .._correlation.forms.tree import Groups, Tree, TreeInverse
 from .._correlation.protocols.pair_classes import PairClasses
 from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.parameters import TOUCH
@@ -57,6 +57,11 @@ class _Nested(MatrixFree[Tree, _Condensed]):
         solved += values / inverse.within
         return solved
 
+    def gram(self, theta: Array, layout: Tree, values: Array) -> Array:
+        inverse, reduced, flat = TreeInverse(layout, theta), layout.reduce(values), values.reshape(len(values), -1)
+        between = (inverse.solve(reduced) - reduced / inverse.within).reshape(len(values), -1)
+        return flat @ flat.T / inverse.within + reduced.reshape(between.shape) @ between.T
+
     def times(self, layout: Tree, values: Array) -> Array:
         return layout.partners(values)
 
@@ -75,8 +80,7 @@ class _Nested(MatrixFree[Tree, _Condensed]):
         return value + within / inverse.within, gradient, hessian
 
     def traces(self, theta: Array, layout: Tree) -> Array:
-        steps = 1j * TINY * np.eye(len(theta))
-        return np.array([TreeInverse(layout, theta + step).log_determinant_slope() for step in steps])
+        return TreeInverse(layout, theta).traces()
 
     def count_below(self, theta: Array, floor: float, layout: Tree) -> int:
         return TreeInverse(layout, theta, floor).count_negative()
@@ -91,8 +95,9 @@ class _Nested(MatrixFree[Tree, _Condensed]):
             parents = Groups.starting_at(np.isin(inner.starts, outer.starts, kind="table"))
             ends = [row for side in (1, -1) for row in _two_largest(side * logits, inner, parents)]
             owners = inner.spread(np.arange(len(inner.starts)))
-            pairs = np.sort(np.concatenate(list(combinations(ends, 2)), axis=1), axis=0)
-            first, second = pairs[:, owners[pairs[0]] != owners[pairs[1]]]
+            one, other = np.concatenate(list(combinations(ends, 2)), axis=1)
+            is_apart = owners[one] != owners[other]
+            first, second = np.minimum(one, other)[is_apart], np.maximum(one, other)[is_apart]
             yield first, second, np.full(len(first), value)
 
 

@@ -9,9 +9,6 @@ import numpy as np
 from ..._clusters import Clusters
 from ..._types import Array
 
-#: An imaginary step so small that the imaginary part of a function is its exact derivative times the step.
-TINY = 1e-30
-
 
 class Groups(NamedTuple):
     """Runs of neighbouring items."""
@@ -32,8 +29,10 @@ class Groups(NamedTuple):
 
     def largest(self, values: Array) -> Array:
         """Return the place of each group's largest value."""
+        if len(self.starts) == len(values):
+            return self.starts
         is_largest = values == self.spread(np.maximum.reduceat(values, self.starts))
-        return np.maximum.reduceat(np.where(is_largest, np.arange(len(values)), 0), self.starts)
+        return np.maximum.reduceat(is_largest * np.arange(len(values)), self.starts)
 
 
 class Tree:
@@ -104,13 +103,19 @@ class TreeInverse:
         changes = sum(np.sign(step) * (pivots <= 0).sum() for step, _, _, pivots in self.updates)
         return int((self.diagonal <= 0).sum() - changes) if self.within > 0 else 1
 
-    def log_determinant_slope(self) -> Array:
-        """Return each cluster's derivative of log det R along the imaginary part of theta, which is TINY."""
+    def traces(self) -> Array:
+        """Return each cluster's tr(R^-1 B_k), as (parameters, clusters).
 
-        def slope(pivots: Any) -> Any:
-            return pivots.imag / pivots.real / TINY
-
-        by_leaf = slope(self.diagonal) + (self.tree.leaves.sizes - 1) * slope(self.within)
-        for _, level, _, pivots in self.updates:
-            by_leaf[level.starts] += slope(pivots)
-        return self.tree.levels[0].totals(by_leaf)
+        A group's 1' R^-1 1 is its `mass` on its own, less what the groups around it explain. If each level added a
+        random effect, `around` would be the variance of the outer ones' sum, given the data.
+        """
+        tree, sizes = self.tree, self.tree.leaves.sizes
+        around, sums = np.zeros(len(sizes)), np.zeros((len(self.updates) + 2, len(sizes)))
+        for own, (step, level, ones, pivots) in zip(sums, reversed(self.updates)):
+            mass, outer = level.totals(tree.roots * ones) / pivots, around[level.starts]
+            own[level.starts] = mass * (1 - mass * outer)
+            around = level.spread((step + outer / pivots) / pivots)
+        mass = sizes / self.diagonal
+        left = 1 - mass * around
+        sums[-2], sums[-1] = mass * left, (sizes - 1) / self.within + left / self.diagonal
+        return -np.diff(tree.levels[0].totals(sums), axis=0)

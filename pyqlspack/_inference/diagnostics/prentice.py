@@ -64,26 +64,22 @@ def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator
         yield Violations(ids, block.places[first[out]], block.places[second[out]], values[out], lower[out], upper[out])
 
 
-def count_violations(estimate: Estimate, theta: Array | None = None) -> int:
-    point = estimate.point.at(estimate.point.beta, theta)
-    return estimate.model.blocks.sum(lambda block: sum(len(found.ids) for found in _violations(point, block)))
-
-
-def largest_excess(estimate: Estimate, theta: Array) -> float:
-    """Return how far the worst pair's correlation lies beyond its bound, or 0."""
+def largest_excess(estimate: Estimate, theta: Array | None = None) -> float:
+    """Return how far the worst pair's correlation lies beyond its bound, or 0 if by no more than rounding."""
     point = estimate.point.at(estimate.point.beta, theta)
 
     def excess(block: Block) -> Extent:
         found = (np.maximum(values - high, low - values) for *_, values, low, high in _bounded_pairs(point, block))
-        return Extent(np.array([0, *(each.max(initial=0) for each in found)]))
+        return Extent(np.nan_to_num([0, *(each.max(initial=0) for each in found)], nan=np.inf))
 
-    return estimate.model.blocks.sum(excess).high
+    found = estimate.model.blocks.sum(excess).high
+    return found if found > _SLACK else 0.0
 
 
-def is_material(estimate: Estimate, variances: Callable[[], Array]) -> bool:
-    """Say whether a violation is large, and is still there at the far end of each parameter's 95% interval."""
+def is_material(estimate: Estimate, excess: float, variances: Callable[[], Array]) -> bool:
+    """Say whether the largest `excess` is large, and is still there at the far end of each parameter's 95% interval."""
     theta, parameters = estimate.point.theta, estimate.point.correlation.parameters
-    if largest_excess(estimate, theta) <= _MATERIAL:
+    if excess <= _MATERIAL:
         return False
     if estimate.model.panel.n_clusters - estimate.model.panel.sizes.get(1, 0) >= _MANY_CLUSTERS:
         return True
@@ -97,7 +93,7 @@ def is_material(estimate: Estimate, variances: Callable[[], Array]) -> bool:
                 for side in (-1, 1)
             )
             weaker = min(ends, key=partial(largest_excess, estimate))
-    return largest_excess(estimate, weaker) > _SLACK
+    return largest_excess(estimate, weaker) > 0
 
 
 def list_violations(estimate: Estimate) -> Violations:
@@ -116,7 +112,7 @@ def alpha_bounds(estimate: Estimate) -> tuple[float, float]:
     parameter, fitted = estimate.point.correlation.parameters[0], estimate.point.theta[0]
 
     def holds(theta: float) -> bool:
-        return not count_violations(estimate, np.array([theta]))
+        return not largest_excess(estimate, np.array([theta]))
 
     reach = 1000 * parameter.size(fitted)
     low, high = np.clip(parameter.search, -reach, reach)
