@@ -25,6 +25,10 @@ class Blocks(ABC, Generic[B]):
     def map(self, function: Callable[[B], T]) -> Blocks[T]:
         """Apply a function to each block and keep its results beside the blocks."""
 
+    def any(self, function: Callable[[B], bool]) -> bool:
+        """Say whether a function holds for some block. The others need not be tried."""
+        return bool(self.sum(lambda block: int(function(block))))
+
     def gather(self, function: Callable[[B], T]) -> list[T]:
         """Bring every block's result here."""
         return self.sum(lambda block: [function(block)])
@@ -41,6 +45,9 @@ class LocalBlocks(Blocks[B]):
         for item in self.items:
             total = add(total, _quietly(function, item))
         return total
+
+    def any(self, function: Callable[[B], bool]) -> bool:
+        return any(_quietly(function, item) for item in self.items)
 
     def map(self, function: Callable[[B], T]) -> LocalBlocks[T]:
         return LocalBlocks([_quietly(function, item) for item in self.items])

@@ -113,17 +113,13 @@ class Analysis:
         return prentice.alpha_bounds(self.estimate) if len(self.estimate.point.theta) == 1 else None
 
     @cached_property
-    def prentice_excess(self) -> float:
-        return prentice.largest_excess(self.estimate)
-
-    @cached_property
     def violates_prentice(self) -> bool:
         if not self.source.description.is_binary:
             return False
         interval, alpha = self.prentice_interval, self.alpha.to_numpy()
         # In an extreme unit of time, Markov's alpha and its bound round to the same 0 or 1.
         if interval is None or alpha[0] == interval[1]:
-            return self.prentice_excess > 0
+            return prentice.is_violated(self.estimate)
         return not interval[0] <= alpha[0] <= interval[1]
 
     @property

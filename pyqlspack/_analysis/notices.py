@@ -18,7 +18,6 @@ from .._errors import (
     listing,
 )
 from .._estimation.model import Convergence
-from .._extensions.firth import find_obstacle
 from .._inference.diagnostics import prentice
 from .analysis import Analysis
 
@@ -76,9 +75,7 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(DataWarning(_UNDERFLOW))
     if doubt := estimate.point.correlation.doubt():
         notices.append(DataWarning(doubt))
-    if analysis.violates_prentice and prentice.is_material(
-        estimate, analysis.prentice_excess, lambda: analysis.nuisance_variances.of_theta
-    ):
+    if analysis.violates_prentice and prentice.is_material(estimate, lambda: analysis.nuisance_variances.of_theta):
         notices.append(PrenticeWarning(_describe_prentice(analysis)))
     return list({str(each): each for each in (*notices, *analysis.extension.doubts(estimate))}.values())
 
@@ -98,6 +95,8 @@ def doubt_errors(analysis: Analysis, kind: str) -> list[QLSWarning]:
 
 
 def _describe_nonconvergence(analysis: Analysis) -> str:
+    from .._extensions.firth import find_obstacle
+
     estimate = analysis.estimate
     cause = _FAILURES[estimate.convergence].format(
         iterations=count(estimate.iterations, "iteration"),

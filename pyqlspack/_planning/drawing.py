@@ -43,7 +43,7 @@ def block_samplers(point: Point, block: Block, scales: Array | float) -> Iterato
 
 
 def refuse_beyond_prentice(estimate: Estimate) -> None:
-    if not prentice.largest_excess(estimate):
+    if not prentice.is_violated(estimate):
         return
     point = estimate.point
     if len(point.theta) == 1:

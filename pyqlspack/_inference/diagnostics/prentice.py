@@ -64,22 +64,25 @@ def _violations(point: Point, block: Block, wants_all: bool = False) -> Iterator
         yield Violations(ids, block.places[first[out]], block.places[second[out]], values[out], lower[out], upper[out])
 
 
-def largest_excess(estimate: Estimate, theta: Array | None = None) -> float:
-    """Return how far the worst pair's correlation lies beyond its bound, or 0 if by no more than rounding."""
+def _excess(point: Point, block: Block) -> float:
+    """Return how far the worst pair's correlation lies beyond its bound, or 0."""
+    found = (np.maximum(values - high, low - values) for *_, values, low, high in _bounded_pairs(point, block))
+    return np.nan_to_num([0, *(each.max(initial=0) for each in found)], nan=np.inf).max()
+
+
+def is_violated(estimate: Estimate, theta: Array | None = None, by: float = _SLACK) -> bool:
     point = estimate.point.at(estimate.point.beta, theta)
-
-    def excess(block: Block) -> Extent:
-        found = (np.maximum(values - high, low - values) for *_, values, low, high in _bounded_pairs(point, block))
-        return Extent(np.nan_to_num([0, *(each.max(initial=0) for each in found)], nan=np.inf))
-
-    found = estimate.model.blocks.sum(excess).high
-    return found if found > _SLACK else 0.0
+    return estimate.model.blocks.any(lambda block: _excess(point, block) > by)
 
 
-def is_material(estimate: Estimate, excess: float, variances: Callable[[], Array]) -> bool:
-    """Say whether the largest `excess` is large, and is still there at the far end of each parameter's 95% interval."""
+def _largest_excess(estimate: Estimate, theta: Array) -> float:
+    return max(estimate.model.blocks.gather(partial(_excess, estimate.point.at(estimate.point.beta, theta))))
+
+
+def is_material(estimate: Estimate, variances: Callable[[], Array]) -> bool:
+    """Say whether a violation is large, and is still there at the far end of each parameter's 95% interval."""
     theta, parameters = estimate.point.theta, estimate.point.correlation.parameters
-    if excess <= _MATERIAL:
+    if not is_violated(estimate, by=_MATERIAL):
         return False
     if estimate.model.panel.n_clusters - estimate.model.panel.sizes.get(1, 0) >= _MANY_CLUSTERS:
         return True
@@ -92,8 +95,8 @@ def is_material(estimate: Estimate, excess: float, variances: Callable[[], Array
                 np.where(np.arange(len(theta)) == k, np.clip(theta + side * reach, *parameter.search), weaker)
                 for side in (-1, 1)
             )
-            weaker = min(ends, key=partial(largest_excess, estimate))
-    return largest_excess(estimate, weaker) > 0
+            weaker = min(ends, key=partial(_largest_excess, estimate))
+    return is_violated(estimate, weaker)
 
 
 def list_violations(estimate: Estimate) -> Violations:
@@ -112,7 +115,7 @@ def alpha_bounds(estimate: Estimate) -> tuple[float, float]:
     parameter, fitted = estimate.point.correlation.parameters[0], estimate.point.theta[0]
 
     def holds(theta: float) -> bool:
-        return not largest_excess(estimate, np.array([theta]))
+        return not is_violated(estimate, np.array([theta]))
 
     reach = 1000 * parameter.size(fitted)
     low, high = np.clip(parameter.search, -reach, reach)
