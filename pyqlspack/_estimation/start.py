@@ -12,6 +12,7 @@ from .._clusters import scaled
 from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
 from .._families.family import Family
+from .._products import inner
 from .._types import Array
 from .block import Block
 from .design.derivatives import Derivatives
@@ -36,13 +37,15 @@ class Start(NamedTuple):
 
 def find_start(blocks: Blocks[Block], family: Family) -> Start:
     eta, own = family.centre(blocks.sum(lambda block: family.tally(block.y)))
-    matrix, targets = blocks.sum(partial(_normal_equations, family, eta))
+    matrix, targets, weight = blocks.sum(partial(_normal_equations, family, eta, own))
     if not (np.isfinite(matrix).all() and np.isfinite(targets).all()):
         raise QLSError("The data's sums of squares overflow. Rescale the response or the largest columns.")
     information = Information(matrix)
-    beta, safe = (family.first_coefficients(information.solve(target), own) for target in targets)
+    near, level = map(information.solve, targets)
+    explained = (near - level) @ matrix @ (near - level) / weight
+    beta, safe = family.first_coefficients(near, own, explained), family.first_coefficients(level, own, 0.0)
     if not family.has_mean:
-        point = Point(family, Uncorrelated(), beta, np.empty(0))
+        point = Point(family, Uncorrelated(), safe, np.empty(0))
         information = Information(blocks.sum(lambda block: Equation(point, block).information()))
     return Start(beta, safe, information)
 
@@ -55,11 +58,13 @@ def given_start(found: Start, blocks: Blocks[Block], family: Family, beta: Array
     return found._replace(beta=beta)
 
 
-def _normal_equations(family: Family, eta: float, block: Block) -> tuple[Array, Array]:
-    near, factor = family.start_targets(block.y, eta)
+def _normal_equations(family: Family, eta: float, own: Array, block: Block) -> tuple[Array, Array, float]:
+    near, factor = family.start_targets(block.y, eta, own)
     factor = block.root_weights if factor is None else scaled(factor, block.root_weights)
     targets, design = np.array([near, np.full_like(near, eta)]), Derivatives(block.x, factor)
     targets = scaled(targets if block.offset is None else targets - block.offset, factor)
-    return design.gram(Uncorrelated(), np.empty(0), block.clusters), design.total(
-        scaled(targets, block.clusters.weights)
+    totals, weight = (
+        design.total(scaled(targets, block.clusters.weights)),
+        len(near) if factor is None else inner(factor, factor),
     )
+    return design.gram(Uncorrelated(), np.empty(0), block.clusters), totals, weight

@@ -35,6 +35,3 @@ class CategoricalFamily(Family):
         if not tally.all():
             raise QLSError(f"No row has the level {self.outcomes[int(np.argmin(tally))]!r}.")
         return tally / tally.sum()
-
-    def start_targets(self, y: Array, eta: float) -> tuple[Array, Array | None]:
-        return np.full_like(y, eta), None

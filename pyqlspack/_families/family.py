@@ -143,14 +143,14 @@ class Family(ABC):
 
     @abstractmethod
     def centre(self, tally: Array) -> tuple[float, Array]:
-        """Return eta for a model with no terms, and what else `first_coefficients` needs, such as the cuts."""
+        """Return eta for a model with no terms, and what else the start needs, such as the cuts."""
 
-    def first_coefficients(self, solved: Array, own: Array) -> Array:
-        """Return all the coefficients, given those of the columns for `start_targets`."""
+    def first_coefficients(self, solved: Array, own: Array, explained: float) -> Array:
+        """Return all the coefficients, given those of the columns for `start_targets` and the variance of their fit."""
         return np.append(solved, own)
 
     @abstractmethod
-    def start_targets(self, y: Array, eta: float) -> tuple[Array, Array | None]:
+    def start_targets(self, y: Array, eta: float, own: Array) -> tuple[Array, Array | None]:
         """Return values near the response on the scale of eta, given its centre, and the roots of their weights."""
 
 
@@ -228,7 +228,7 @@ class MeanFamily(Family):
             )
         return float(self.link.link(mean)), np.empty(0)
 
-    def start_targets(self, y: Array, eta: float) -> tuple[Array, Array | None]:
+    def start_targets(self, y: Array, eta: float, own: Array) -> tuple[Array, Array | None]:
         if self.is_linear:
             return y, None
         mean, (low, high) = self.link.inverse(np.array([eta])), self._range

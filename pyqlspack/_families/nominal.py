@@ -90,7 +90,10 @@ class _Nominal(CategoricalFamily):
         shares = self.shares(tally)
         return 1.0, np.log(np.delete(shares, self._reference) / shares[self._reference])
 
-    def first_coefficients(self, solved: Array, own: Array) -> Array:
+    def start_targets(self, y: Array, eta: float, own: Array) -> tuple[Array, Array | None]:
+        return np.full_like(y, eta), None
+
+    def first_coefficients(self, solved: Array, own: Array, explained: float) -> Array:
         """`solved` gives a constant of 1, as nearly as the columns can, and `own` are the overall logits."""
         return np.kron(own, solved)
 

@@ -64,11 +64,7 @@ def _from_tails(below: Array, above: Array, density: Array) -> _Chances:
 
 #: Each link's chances, from how far the thresholds lie above eta and from the gaps between them.
 _LAWS = {"logit": _logistic, "probit": _normal, "cloglog": _extreme}
-
-
-def _before(values: Array, first: float) -> Array:
-    """Give each threshold the value of the one below it."""
-    return np.concatenate([np.full_like(values[..., :1, :], first), values[..., :-1, :]], axis=-2)
+_VARIANCES = {"logit": np.pi**2 / 3, "probit": 1.0, "cloglog": np.pi**2 / 6}
 
 
 class _Ordinal(CategoricalFamily):
@@ -100,13 +96,13 @@ class _Ordinal(CategoricalFamily):
         level[..., 1:, :][~(gaps > 0)] = np.nan
         return _Chances(level, np.maximum(above, _FLOOR, out=above), density)
 
-    def _by_cuts(self, own: Array, following: Array) -> Array:
-        """Cut c is threshold c + 1, and moves that threshold's series and the following one."""
+    def _slopes(self, own: Array, following: Array) -> Slopes:
+        """A threshold raises its own series by `own`, and lowers the next by `following`. Cut c is threshold c + 1."""
         by_cuts = np.zeros((self.n_cuts, *own.shape))
         for cut, slopes in enumerate(by_cuts):
             slopes[..., cut + 1, :] = own[..., cut + 1, :]
-            slopes[..., cut + 2 : cut + 3, :] = following[..., cut + 2 : cut + 3, :]
-        return by_cuts
+            np.negative(following[..., cut + 2 : cut + 3, :], out=slopes[..., cut + 2 : cut + 3, :])
+        return Slopes((following - own)[None], by_cuts)
 
     def standardise(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> tuple[Array, Slopes]:
         """Whiten the indicators of y <= j by their Cholesky factor. Each depends only on the one before it."""
@@ -117,11 +113,12 @@ class _Ordinal(CategoricalFamily):
         stopped[..., 1:, :] *= above[..., :-1, :]
         stopped = scaled(np.reciprocal(np.sqrt(stopped, out=stopped), out=stopped), root_weights)
         passed = np.multiply(odds, stopped, out=odds)
-        z = stopped * (y == places) - passed * (y > places)
-        own, following = np.add(stopped, passed, out=passed), np.zeros_like(z)
+        z = stopped * (y == places).astype(float)
+        z -= passed * (y > places).astype(float)
+        own, following = np.add(stopped, passed, out=passed), np.zeros(z.shape)
         own *= density
-        np.multiply(stopped[..., 1:, :], -density[..., :-1, :], out=following[..., 1:, :])
-        return z, Slopes((-own - following)[None], self._by_cuts(own, following))
+        np.multiply(stopped[..., 1:, :], density[..., :-1, :], out=following[..., 1:, :])
+        return z, self._slopes(own, following)
 
     def residual_slopes(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> Slopes:
         def slope(of_eta: float, of_cuts: Array | float, step: float) -> Array:
@@ -150,12 +147,21 @@ class _Ordinal(CategoricalFamily):
     def _of_levels(self, by_threshold: Array) -> Slopes:
         """Turn the derivatives of cumulative values, by their thresholds, into those of each level's."""
         own = np.vstack([by_threshold, np.zeros_like(by_threshold[0])])
-        following = -_before(own, 0)
-        return Slopes((-own - following)[None], self._by_cuts(own, following))
+        return self._slopes(own, np.roll(own, 1, axis=0))
 
     def centre(self, tally: Array) -> tuple[float, Array]:
         thresholds = self.link.link(np.cumsum(self.shares(tally)[:-1]))
         return -thresholds[0], thresholds[1:] - thresholds[0]
+
+    def start_targets(self, y: Array, eta: float, own: Array) -> tuple[Array, Array | None]:
+        """Give each level its working response, so that least squares takes the first step of scoring."""
+        centre = np.array([eta])
+        chances, slopes = self.mean(centre, own)[:, 0], np.ravel(np.asarray(self.mean_slopes(centre, own).by_eta))
+        return (eta + slopes / chances / (slopes @ (slopes / chances))).take(y.astype(np.intp)), None
+
+    def first_coefficients(self, solved: Array, own: Array, explained: float) -> Array:
+        """That step is on the scale of the latent variable's whole spread, and the model is on that of its noise."""
+        return np.append(solved, own) / np.sqrt(max(1 - explained / _VARIANCES[self.link.name], 0.25))
 
 
 @public

@@ -40,7 +40,13 @@ class Derivatives(NamedTuple):
         if self.by_cuts is None:
             return self.x.totals(scaled(values, self.factor))
         of_columns = (self.x.totals(np.einsum("...sr,...sr->...r", values, each)) for each in self._factors)
-        return np.concatenate([*of_columns, np.einsum("c...sr,...sr->...c", self.by_cuts, values)], axis=-1)
+        return np.concatenate([*of_columns, self._total_of_cuts(self.by_cuts, values)], axis=-1)
+
+    @staticmethod
+    def _total_of_cuts(by_cuts: Array, values: Array) -> Array:
+        entries = values.shape[-2] * values.shape[-1]
+        by_entry = np.moveaxis(by_cuts.reshape(*by_cuts.shape[:-2], entries), 0, -2)
+        return (by_entry @ values.reshape(*values.shape[:-2], entries, 1))[..., 0]
 
     def by_cluster(self, clusters: Clusters, values: Array) -> Array:
         """Return D_i'v_i as (coefficients, clusters)."""
