@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import re
 import textwrap
 from abc import ABC, abstractmethod
@@ -140,6 +139,8 @@ def as_text(sections: Sequence[Section]) -> str:
 
 
 def _markdown(text: str) -> str:
+    import html
+
     return html.escape(re.sub(r"([\\`*_\[\]|#$~])", r"\\\1", _printable(text)), quote=False)
 
 
@@ -150,6 +151,8 @@ def _latex(text: str) -> str:
 
 
 def _html(text: str) -> str:
+    import html
+
     return html.escape(_printable(text))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from .._clusters import scaled
 from .._correlation.protocols.working_correlation import Root
 from .._errors import QLSError
+from .._products import inner
 from .._types import Array
 from .block import Block
 from .model import Model
-from .point import inner
 from .residuals import Residuals
 
 

@@ -10,15 +10,11 @@ import numpy as np
 from .._clusters import scaled
 from .._correlation.protocols.working_correlation import Correlation
 from .._families.family import Family
+from .._products import inner
 from .._types import Array
 from .block import Block
 from .design.derivatives import Derivatives
 from .estimating_equation import EstimatingEquation, OwnEquations, Summands
-
-
-def inner(left: Array, right: Array) -> float:
-    """Return a dot product. BLAS's would round differently for each number of threads."""
-    return float(np.einsum("i,i->", left.ravel(), right.ravel()))
 
 
 @dataclass(frozen=True)

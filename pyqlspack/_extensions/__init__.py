@@ -2,7 +2,6 @@
 
 from .._options.options import Options
 from .extension import Extension
-from .firth import FirthPenalty
 
 
 def choose_extension(options: Options) -> Extension:
@@ -14,6 +13,8 @@ def choose_extension(options: Options) -> Extension:
 def _choose(options: Options) -> Extension:
     """A fit has at most one. Each refuses those that are asked about after it."""
     if options.penalty is not None:
+        from .firth import FirthPenalty
+
         return FirthPenalty(options)
     if options.scale_formula is not None:
         from .scale_model import ScaleModel

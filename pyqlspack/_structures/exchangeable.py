@@ -17,6 +17,7 @@ from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.parameters import Parameter
 from .._correlation.protocols.working_correlation import Correlation, SparseInverse
 from .._correlation.single_parameter import SingleParameter
+from .._products import crossprod
 from .._types import Array
 
 
@@ -53,9 +54,9 @@ class _Exchangeable(Spectral):
         return solved
 
     def gram(self, theta: Array, layout: Clusters, values: Array) -> Array:
-        alpha, totals, flat = theta[0], layout.totals(values), values.reshape(len(values), -1)
+        alpha, totals = theta[0], layout.totals(values)
         shared = totals * (alpha / (1 + (layout.sizes - 1) * alpha))
-        return (flat @ flat.T - shared.reshape(len(values), -1) @ totals.reshape(len(values), -1).T) / (1 - alpha)
+        return (crossprod(values, values) - crossprod(shared, totals)) / (1 - alpha)
 
     def sparse_inverse(self, theta: Array, layout: Clusters) -> SparseInverse:
         alpha = theta[0]

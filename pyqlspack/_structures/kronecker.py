@@ -11,7 +11,6 @@ import numpy as np
 from .._clusters import Clusters
 from .._correlation.forms.patterns import number_patterns
 from .._correlation.forms.products.factored import Component, Product, place_rows
-from .._correlation.forms.products.lattice import Lattice
 from .._correlation.protocols.correlation_function import Spacing
 from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.working_correlation import Correlation
@@ -97,6 +96,8 @@ class Kronecker(Structure):
         ]
         start = np.array([each.function.start(spacing) for each, spacing in zip(sources, spacings)])
         if self._suits_lattice(panel, grids, sources, spacings):
+            from .._correlation.forms.products.lattice import Lattice
+
             return Lattice(sources, parameters, start)
         panel.refuse_larger(self.max_cluster_size, "unbalanced Kronecker")
         working = Product(sources, parameters, start)

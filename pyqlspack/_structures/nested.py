@@ -17,6 +17,7 @@ from .._correlation.protocols.panel import Need, Panel
 from .._correlation.protocols.parameters import TOUCH
 from .._correlation.structure import Structure
 from .._errors import QLSError
+from .._products import crossprod
 from .._public import public
 from .._types import Array
 
@@ -58,9 +59,9 @@ class _Nested(MatrixFree[Tree, _Condensed]):
         return solved
 
     def gram(self, theta: Array, layout: Tree, values: Array) -> Array:
-        inverse, reduced, flat = TreeInverse(layout, theta), layout.reduce(values), values.reshape(len(values), -1)
-        between = (inverse.solve(reduced) - reduced / inverse.within).reshape(len(values), -1)
-        return flat @ flat.T / inverse.within + reduced.reshape(between.shape) @ between.T
+        inverse, reduced = TreeInverse(layout, theta), layout.reduce(values)
+        between = inverse.solve(reduced) - reduced / inverse.within
+        return crossprod(values, values) / inverse.within + crossprod(reduced, between)
 
     def times(self, layout: Tree, values: Array) -> Array:
         return layout.partners(values)

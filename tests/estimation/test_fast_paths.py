@@ -11,6 +11,7 @@ from pyqlspack._correlation.forms.inversion import invert, invert_definite
 from pyqlspack._estimation import block
 from pyqlspack._estimation.design import coded_columns
 from pyqlspack._model_frame import design_columns
+from pyqlspack._products import crossprod
 from pyqlspack._structures.kronecker import Kronecker
 
 TERMS = ["x", "site", "arm * factor(time)", "C(day, contr.sum)", "x:arm", "x:day", "I(x > 0) * ordered(time)"]
@@ -87,6 +88,14 @@ def test_stacks_are_inverted_at_every_size(size):
     close(invert_definite(matrices), np.linalg.inv(matrices), 1e-8, 1e-10)
     indefinite = matrices - 3 * np.eye(size)
     close(invert(indefinite), np.linalg.inv(indefinite), 1e-8, 1e-10)
+
+
+@pytest.mark.parametrize("shape", [(1, 2_000_001), (9, 30_000), (11, 3, 9000), (40, 3000), (3, 5)])
+def test_cross_products_in_pieces_equal_the_whole(shape):
+    left, right = np.random.default_rng(0).normal(size=(2, *shape))
+    others = list(range(1, len(shape)))
+    for second in (left, right):
+        close(crossprod(left, second), np.tensordot(left, second, (others, others)), 1e-9, 1e-9)
 
 
 def test_many_holes_on_few_levels_equal_whole_matrices(monkeypatch):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._clusters import Clusters, scaled, taken
+from ..._products import crossprod
 from ..._types import Array
 from ..protocols.correlation_function import ByDistance
 from ..protocols.working_correlation import Layout, SparseInverse
@@ -48,8 +49,8 @@ class Serial(ByDistance[Layout, Array]):
         rho, gain = self._weighted_links(theta, layout)
         if (gain < 0).any():  # An infeasible moment estimate has no real L.
             return super().gram(theta, layout, values)
-        whitened = _innovations(values, rho, np.sqrt(gain)).reshape(len(values), -1)
-        return whitened @ whitened.T
+        whitened = _innovations(values, rho, np.sqrt(gain))
+        return crossprod(whitened, whitened)
 
     def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse:
         rho, gain = self._weighted_links(theta, layout)

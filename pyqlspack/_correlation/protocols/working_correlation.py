@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._blocks import Blocks
 from ..._clusters import Clusters
+from ..._products import crossprod
 from ..._types import Array
 from ..solvers.roots import last_true
 from .differences import CURVE, differentiate, second_order
@@ -131,7 +132,7 @@ class WorkingCorrelation(ABC, Generic[Layout, Tally]):
 
     def gram(self, theta: Array, layout: Layout, values: Array) -> Array:
         """Return v' R^-1 v for (columns, rows), or its sum over the series for (columns, series, rows)."""
-        return values.reshape(len(values), -1) @ self.solve(theta, layout, values).reshape(len(values), -1).T
+        return crossprod(values, self.solve(theta, layout, values))
 
     def sparse_inverse(self, theta: Array, layout: Layout) -> SparseInverse | None:
         """Return R^-1 itself, if it has that form."""

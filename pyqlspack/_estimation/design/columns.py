@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._clusters import Clusters, scaled
 from ..._correlation.protocols.working_correlation import Correlation, SparseInverse
+from ..._products import crossprod
 from ..._types import Array
 
 
@@ -67,7 +68,7 @@ class Columns(ABC):
     def paired(self, weights: Array, lag: int) -> Array:
         """Return the weighted sum of each row's x times that of the row `lag` places on."""
         x = self.dense()
-        return (x[:, : len(weights)] * weights) @ x[:, lag:].T
+        return crossprod(x[:, : len(weights)] * weights, x[:, lag:])
 
     def mixed_gram(self, left: Array, right: Array, inverse: SparseInverse) -> Array:
         """Return the sum over some series of X left R^-1 right X', for factors of shape (series, rows)."""
