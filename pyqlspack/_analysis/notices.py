@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +19,13 @@ from .._errors import (
     count,
     listing,
 )
-from .._estimation.model import Convergence
+from .._estimation.block import Block
+from .._estimation.model import Convergence, Estimate
 from .._inference.diagnostics import prentice
 from .analysis import Analysis
+
+# By Markov's inequality, under 1% of sound fits have a sum of z^2 this many times its mean. In practice far fewer do.
+_IMPLAUSIBLE = 100
 
 _FAILURES = {
     Convergence.UNFINISHED: " in {iterations}; {moving} moved most in the last step. Raise maxiter.",
@@ -67,6 +73,8 @@ def find_notices(analysis: Analysis) -> list[QLSWarning]:
         notices.append(DataWarning("The formula fits the response exactly, so the standard errors mean nothing."))
     if not estimate.converged:
         notices.append(ConvergenceWarning(_describe_nonconvergence(analysis)))
+    if estimate.totals.pearson > _IMPLAUSIBLE * estimate.model.start.most_pearson:
+        notices.append(DataWarning(_describe_impossible_row(estimate)))
     if estimate.at_boundary:
         notices.append(BoundaryWarning(_describe_boundary(analysis)))
     elif estimate.is_nearly_singular:
@@ -106,6 +114,21 @@ def _describe_nonconvergence(analysis: Analysis) -> str:
         penalty="" if find_obstacle(analysis.options) else ', or give penalty="firth" for finite estimates',
     )
     return f"The fit did not converge{cause}"
+
+
+def _describe_impossible_row(estimate: Estimate) -> str:
+    point = estimate.point
+
+    def worst(block: Block) -> tuple[float, Any]:
+        sizes = np.abs(np.atleast_2d(point.residuals(block)[0])).max(axis=0)
+        return sizes.max(), block.clusters.ids[block.clusters.owners(sizes.argmax())]
+
+    size, cluster = max(estimate.model.blocks.gather(worst), key=itemgetter(0))
+    return (
+        f"A response in cluster {cluster} is all but impossible under the fit: its Pearson residual is {size:.2g}. "
+        "Such a row decides the scale and the correlation, and can spoil the coefficients. Look for a miscoded "
+        "covariate or offset, or use another link."
+    )
 
 
 def _describe_boundary(analysis: Analysis) -> str:

@@ -106,7 +106,8 @@ class Iterate:
 
     @property
     def spread(self) -> float:
-        return math.sqrt(self.pearson) or 1e-150
+        """The size of the residuals. One row that is all but impossible must not make every step look small."""
+        return math.sqrt(min(self.pearson, self.model.start.most_pearson)) or 1e-150
 
     @cached_property
     def size(self) -> float:

@@ -73,9 +73,8 @@ class _Scoring:
         here = self.visit(start, None)
         if not here.is_finite:
             alpha = np.array2string(start.correlation.report(start.theta), precision=4, threshold=6)
-            raise QLSError(
-                f"The working correlation cannot be inverted at alpha = {alpha}. Use qls(), or another structure."
-            )
+            mend = "another structure" if self.model.spec.moments is None else "qls(), or another structure"
+            raise QLSError(f"The working correlation cannot be inverted at alpha = {alpha}. Use {mend}.")
         return here
 
     def visit(self, point: Point, recent: Information | None) -> Iterate:

@@ -24,11 +24,13 @@ class Start(NamedTuple):
     """Starting values.
 
     `safe` is the fit nearest to a constant mean, to which a step that leaves the range is pulled back.
+    `most_pearson` is a sum of z^2 that no sound fit much exceeds.
     """
 
     beta: Array
     safe: Array
     information: Information
+    most_pearson: float
 
     @property
     def is_well_conditioned(self) -> bool:
@@ -47,7 +49,14 @@ def find_start(blocks: Blocks[Block], family: Family) -> Start:
     if not family.has_mean:
         point = Point(family, Uncorrelated(), safe, np.empty(0))
         information = Information(blocks.sum(lambda block: Equation(point, block).information()))
-    return Start(beta, safe, information)
+    return Start(beta, safe, information, _most_pearson(blocks, family, eta))
+
+
+def _most_pearson(blocks: Blocks[Block], family: Family, eta: float) -> float:
+    """Take that of a model with no terms; or the number of rows, which a model for the scale would give."""
+    if family.is_linear:
+        return np.inf
+    return max(blocks.sum(lambda block: (family.null_pearson(block.y, eta, block.weights), len(block.y))))
 
 
 def given_start(found: Start, blocks: Blocks[Block], family: Family, beta: Array) -> Start:

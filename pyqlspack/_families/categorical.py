@@ -8,6 +8,9 @@ from .._errors import QLSError
 from .._types import Array
 from .family import Family
 
+#: Probabilities stay above this, so that their ratios and roots are defined.
+FLOOR = 1e-150
+
 
 class CategoricalFamily(Family):
     """Responses are places among the levels, from 0. Means are the levels' probabilities, as (levels, rows)."""
@@ -20,7 +23,12 @@ class CategoricalFamily(Family):
         return np.einsum("ksr,kr->sr", np.asarray(self.mean_slopes(eta, cuts).by_eta), np.atleast_2d(moves))
 
     def quasi_likelihood(self, y: Array, mu: Array) -> Array:
-        return np.log(mu[y.astype(np.intp), np.arange(len(y))])
+        """It is NaN at the floor, where it would hide how badly a row is fitted."""
+        chances = mu[y.astype(np.intp), np.arange(len(y))]
+        return np.log(np.where(chances > FLOOR, chances, np.nan))
+
+    def null_pearson(self, y: Array, eta: float, weights: Array) -> float:
+        return float(weights.sum()) * (len(self.outcomes) - 1)
 
     def indicators(self, y: Array) -> Array:
         return y == np.arange(len(self.outcomes))[:, None]

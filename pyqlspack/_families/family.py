@@ -11,6 +11,7 @@ import numpy as np
 from .._blocks import Blocks
 from .._clusters import scaled
 from .._errors import QLSError
+from .._products import inner
 from .._spellings import canonical
 from .._types import Array
 from .links import LINKS, Identity, Link
@@ -145,6 +146,10 @@ class Family(ABC):
     def centre(self, tally: Array) -> tuple[float, Array]:
         """Return eta for a model with no terms, and what else the start needs, such as the cuts."""
 
+    @abstractmethod
+    def null_pearson(self, y: Array, eta: float, weights: Array) -> float:
+        """Return the sum of z^2 under a model with no terms, given its eta."""
+
     def first_coefficients(self, solved: Array, own: Array, explained: float) -> Array:
         """Return all the coefficients, given those of the columns for `start_targets` and the variance of their fit."""
         return np.append(solved, own)
@@ -227,6 +232,10 @@ class MeanFamily(Family):
                 f"{low:g} and {high:g}. Check that the response varies, or choose another family or link."
             )
         return float(self.link.link(mean)), np.empty(0)
+
+    def null_pearson(self, y: Array, eta: float, weights: Array) -> float:
+        mean = self.link.inverse(np.array([eta]))
+        return inner(np.square(y - mean), weights) / self.variance(mean)[0]
 
     def start_targets(self, y: Array, eta: float, own: Array) -> tuple[Array, Array | None]:
         if self.is_linear:

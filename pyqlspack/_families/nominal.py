@@ -14,12 +14,9 @@ from .._clusters import scaled
 from .._errors import QLSError, listing, suggest
 from .._public import public
 from .._types import Array
-from .categorical import CategoricalFamily
+from .categorical import FLOOR, CategoricalFamily
 from .family import Family, Slopes
 from .links import LINKS
-
-# Probabilities stay above this, so that their roots can divide.
-_FLOOR = 1e-150
 
 
 class _Nominal(CategoricalFamily):
@@ -59,7 +56,7 @@ class _Nominal(CategoricalFamily):
     def mean(self, eta: Array, cuts: Array) -> Array:
         logits = np.insert(eta, self._reference, 0, axis=-2)
         odds = np.exp(logits - logits.max(axis=-2, keepdims=True))
-        return np.maximum(odds / odds.sum(axis=-2, keepdims=True), _FLOOR)
+        return np.maximum(odds / odds.sum(axis=-2, keepdims=True), FLOOR)
 
     def _by_logits(self, chances: Array, factor: Array) -> Slopes:
         """Return the derivatives of each level's log probability by each logit, times a factor."""

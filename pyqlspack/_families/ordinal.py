@@ -6,7 +6,7 @@ lie above that one.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,12 +17,10 @@ from .._errors import QLSError, listing
 from .._public import public
 from .._spellings import canonical
 from .._types import Array
-from .categorical import CategoricalFamily
+from .categorical import FLOOR, CategoricalFamily
 from .family import Family, Slopes
 from .links import LINKS
 
-# Probabilities stay above this, so that their ratios and roots are defined.
-_FLOOR = 1e-150
 _STEP = 1e-5
 
 
@@ -62,9 +60,26 @@ def _from_tails(below: Array, above: Array, density: Array) -> _Chances:
     return _Chances(below, above, density)
 
 
-#: Each link's chances, from how far the thresholds lie above eta and from the gaps between them.
-_LAWS = {"logit": _logistic, "probit": _normal, "cloglog": _extreme}
-_VARIANCES = {"logit": np.pi**2 / 3, "probit": 1.0, "cloglog": np.pi**2 / 6}
+class _Law(NamedTuple):
+    """The latent variable's distribution under a link."""
+
+    #: From how far the thresholds lie above eta, and from the gaps between them.
+    chances: Callable[[Array, Array], _Chances]
+    variance: float
+    #: The points beyond which each tail holds about 1e-130, which is well above the floor.
+    lowest: float
+    highest: float
+
+
+_LAWS = {
+    "logit": _Law(_logistic, np.pi**2 / 3, -300, 300),
+    "probit": _Law(_normal, 1.0, -24, 24),
+    "cloglog": _Law(_extreme, np.pi**2 / 6, -300, 5.7),
+}
+
+
+def _places(cuts: Array) -> Array:
+    return np.concatenate([np.zeros((*cuts.shape[:-1], 1)), cuts], axis=-1)
 
 
 class _Ordinal(CategoricalFamily):
@@ -77,6 +92,7 @@ class _Ordinal(CategoricalFamily):
         self.link = LINKS[canonical("link", link)]
         if self.link.name not in _LAWS:
             raise QLSError(f"The ordinal family takes the links {listing(_LAWS)}, not {link!r}.")
+        self._law = _LAWS[self.link.name]
         self.outcomes, self.thresholds = tuple(levels), tuple(f"{a}|{b}" for a, b in pairwise(levels))
 
     def for_labels(self, labels: Sequence[str]) -> Family:
@@ -89,12 +105,21 @@ class _Ordinal(CategoricalFamily):
         ]
 
     def _chances(self, eta: Array, cuts: Array) -> _Chances:
-        places = np.concatenate([np.zeros((*cuts.shape[:-1], 1)), cuts], axis=-1)
+        places = _places(cuts)
         gaps = np.diff(places)
-        level, above, density = _LAWS[self.link.name](places[..., None] - eta[..., None, :], gaps)
-        np.maximum(level, _FLOOR, out=level)
+        level, above, density = self._law.chances(places[..., None] - eta[..., None, :], gaps)
+        np.maximum(level, FLOOR, out=level)
         level[..., 1:, :][~(gaps > 0)] = np.nan
-        return _Chances(level, np.maximum(above, _FLOOR, out=above), density)
+        return _Chances(level, np.maximum(above, FLOOR, out=above), density)
+
+    def _within_reach(self, y: Array, eta: Array, cuts: Array) -> Array:
+        """Hold eta to where a row's own level has a chance above the floor. Beyond, its score would underflow to 0."""
+        places, law = _places(cuts), self._law
+        if places.max() - eta.min() < law.highest and -eta.max() > law.lowest:
+            return eta
+        far, levels = np.full_like(places[..., :1], np.inf), y.astype(np.intp)
+        ends = np.concatenate([-far, places, far], axis=-1)
+        return np.clip(eta, ends[..., levels] - law.highest, ends[..., levels + 1] - law.lowest)
 
     def _slopes(self, own: Array, following: Array) -> Slopes:
         """A threshold raises its own series by `own`, and lowers the next by `following`. Cut c is threshold c + 1."""
@@ -106,7 +131,7 @@ class _Ordinal(CategoricalFamily):
 
     def standardise(self, y: Array, eta: Array, cuts: Array, root_weights: Array | None) -> tuple[Array, Slopes]:
         """Whiten the indicators of y <= j by their Cholesky factor. Each depends only on the one before it."""
-        level, above, density = self._chances(eta, cuts)
+        level, above, density = self._chances(self._within_reach(y, eta, cuts), cuts)
         places, odds = np.arange(len(self.thresholds))[:, None], np.divide(level, above, out=level)
         # Once a level is reached, these are the odds of stopping at it, and z is `stopped` if the row does.
         stopped = odds.copy()
@@ -161,7 +186,7 @@ class _Ordinal(CategoricalFamily):
 
     def first_coefficients(self, solved: Array, own: Array, explained: float) -> Array:
         """That step is on the scale of the latent variable's whole spread, and the model is on that of its noise."""
-        return np.append(solved, own) / np.sqrt(max(1 - explained / _VARIANCES[self.link.name], 0.25))
+        return np.append(solved, own) / np.sqrt(max(1 - explained / self._law.variance, 0.25))
 
 
 @public
