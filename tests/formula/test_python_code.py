@@ -180,3 +180,22 @@ def test_new_labels_are_read_in_the_training_order(term, dtype):
     data = BASE.assign(o=pd.Categorical(BASE.dose, ["low", "mid", "high"], ordered=True))
     fit, rows = gee(f"y ~ {term}", data, "id"), data.dose != "mid"
     close(fit.predict(pd.DataFrame({"o": data.dose[rows].astype(dtype)})), fit.predict()[rows])
+
+
+PLAIN = pd.DataFrame({"id": np.arange(60) // 3, "k": np.arange(60) % 4 * 5, "y": np.sin(np.arange(60))})
+
+
+def test_categories_made_in_the_formula_are_kept_for_new_rows():
+    fit = gee("y ~ k.astype('category').cat.codes", PLAIN, "id")
+    close(fit.predict({"k": [10, 15]}), fit.coef().iloc[0] + fit.coef().iloc[1] * np.array([2, 3]))
+    with pytest.raises(QLSError, match="the level '7', which the fitted data did not have"):
+        fit.predict({"k": [7]})
+
+
+def test_a_function_that_fills_a_rare_gap_from_other_rows_is_not_used_on_new_ones():
+    def imputed(values):
+        return values.fillna(values.mean())
+
+    fit = gee("y ~ imputed(k)", PLAIN.assign(k=PLAIN["k"].mask(PLAIN.index == 11)), "id")
+    with pytest.raises(QLSError, match="depends on the other rows"):
+        fit.predict({"k": [np.nan, 5]})

@@ -22,6 +22,7 @@ from ..data_checks import DataChecks
 from ..memory import Memory
 from .foreign import Arguments, Foreign, convert, items_of, learn_dependence, learn_summary, recall, with_state
 from .missing_values import call_on_conditions, gaps_in, is_meant_for_gaps, rows_given_values
+from .other_rows import with_learnt_categories, works_by_row
 
 
 class Filled(NamedTuple):
@@ -77,9 +78,11 @@ class PythonCalls:
             if length(value) is None and not np.isscalar(value):
                 self._made[id(value)] = value, np.any([gaps_in(call, arguments), *inherited], axis=0)
             return value if self.is_new else learn_summary(memory, value)
-        is_by_row = self.is_new or (has_columns and _works_by_row(call, arguments, value))
+        is_by_row = self.is_new or (has_columns and works_by_row(call, arguments, value, memory))
         if not is_by_row:
             learn_dependence(memory)
+        if isinstance(value, Factor) and value.sorting is None:
+            value = with_learnt_categories(value, memory, self.is_new)
         self._doubt_order(call, arguments, value, memory.owner)
         filled = rows_given_values(call, arguments, value, is_by_row)
         if is_by_row and not call.own_code(arguments):
@@ -128,25 +131,3 @@ class PythonCalls:
                 if differ(value, call_on_conditions(call, turned)).any():
                     levels = Factor(np.empty(0), tuple(map(label, categories)), guess=guess)
                     self.checks.see_order("its column", expression, levels)
-
-
-def _works_by_row(call: Foreign, arguments: Arguments, value: Value) -> bool:
-    """Try a few rows on their own, and see if they get the values that they got among all."""
-    rows = len(call.rows)
-    parts = (
-        ()
-        if isinstance(call.function, np.ufunc)
-        else (slice(1), slice(rows - 1, rows), slice(rows // 2, rows // 2 + 7))
-    )
-    for part in parts:
-        alone = convert(arguments, call.is_column, partial(_slice, part))
-        try:
-            if differ(call_on_conditions(replace(call, rows=call.rows[part]), alone), take(value, part)).any():
-                return False
-        except Exception:
-            return False
-    return True
-
-
-def _slice(part: slice, column: Any) -> Any:
-    return column.iloc[part] if isinstance(column, pd.Series) else column[part]
