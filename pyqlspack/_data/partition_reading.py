@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._blocks import LocalBlocks
+from .._columns.storage import doubt_storage, refuse_rounding
 from .._errors import QLSError, explaining
 from .._estimation.block import Block
 from .._estimation.design.basis import Basis
@@ -51,10 +52,14 @@ def read_partitions(request: Request, state: dict[Hashable, Any], data: Any) -> 
                 break
             _learn(request, state, found)
             tick()
-    if found.survey is None:
+    if found.survey is None or found.storage is None:
         raise QLSError("No rows are left to fit: the data have none.")
-    with explaining(found.survey.suspicions):
+    if not found.has_whole_clusters:
+        refuse_rounding(found.storage)
+    doubts = list(doubt_storage(found.storage))
+    with explaining(doubts.copy), explaining(found.survey.suspicions):
         description = describe(request, found.survey)
+    description = replace(description, notices=description.notices + doubts)
     stands = forecast and not unbuilt and found.has_whole_clusters and description.has_columns_of(forecast)
     return Reading(description, found.has_whole_clusters, blocks if stands else None)
 

@@ -72,7 +72,10 @@ class Levels:
 
     def __add__(self, other: Levels) -> Levels:
         labels = tuple(dict.fromkeys(self.labels + other.labels))
-        total = Levels(Factor(np.empty(0), labels, self.sorting if self.labels else other.sorting), slice(None))
+        sortings = {each.sorting for each in (self, other) if each.labels} or {other.sorting}
+        # Only numbers can be sorted as numbers.
+        sorting = "text" if len(sortings) > 1 and "numbers" in sortings else (self if self.labels else other).sorting
+        total = Levels(Factor(np.empty(0), labels, sorting), slice(None))
         used = {*self.unsorted(keep_unused=False), *other.unsorted(keep_unused=False)}
         total.used = np.array([level in used for level in labels], dtype=bool)
         return total

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._columns.frames import Frame, as_frame
 from .._columns.ids import Ids
+from .._columns.storage import Storage, find_storage
 from .._errors import QLSError, UnknownName
 from .._formula.evaluator import Evaluator
 from .._formula.memory import TotalsNeeded
@@ -28,6 +29,7 @@ class Findings(NamedTuple):
     survey: Survey | None = None
     #: Each one's least and greatest id; None stands for ids that have no order.
     id_ranges: list[Any] | None = None
+    storage: dict[str, set[Storage]] | None = None
 
     @property
     def has_whole_clusters(self) -> bool:
@@ -73,7 +75,9 @@ def inspect_partition(
         rows = _evaluate(request, frame, state)
     except TotalsNeeded as needed:
         return Findings(needed.shares), None
-    return Findings({}) if rows is None else Findings({}, survey(rows), _range(rows.variables.ids[0])), rows
+    if rows is None:
+        return Findings({}), None
+    return Findings({}, survey(rows), _range(rows.variables.ids[0]), find_storage(frame)), rows
 
 
 def _range(ids: Ids) -> list[Any]:

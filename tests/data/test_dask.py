@@ -356,3 +356,57 @@ def test_a_cluster_that_is_split_only_late_is_brought_together(in_process):
 def test_no_rows_is_the_cause_named_for_a_response_of_labels(in_process):
     with pytest.raises(QLSError, match="No rows are left"):
         qls("side ~ x", parted(), "id", "binomial", subset="id < 0")
+
+
+BY_YEAR = SORTED.assign(year=2015 + SORTED["id"] // 30, gappy=SORTED["id"].mask(SORTED.index % 100 == 20))
+
+
+def yearly():
+    return dd.from_map(lambda year: BY_YEAR[BY_YEAR["year"] == year], range(2015, 2019), meta=BY_YEAR.iloc[:0])
+
+
+def since(values):
+    return values - values.min()
+
+
+def imputed(values):
+    return values.fillna(values.mean())
+
+
+def carried(values):
+    return values.ffill()
+
+
+def clipped(values):
+    return values.clip(upper=values.quantile(0.995))
+
+
+@pytest.mark.parametrize(
+    "term", ["I(w + since(year))", "year.cummin()", "imputed(gappy)", "carried(gappy)", "clipped(y)"]
+)
+def test_code_that_looks_at_other_rows_is_found_out(in_process, term):
+    with pytest.raises(QLSError, match="as a column first"):
+        qls(f"count ~ {term}", yearly(), "id")
+
+
+@pytest.mark.parametrize("term", ["pd.Categorical(year)", "year.astype('category').cat.codes"])
+def test_categories_made_in_the_formula_must_not_differ_by_partition(in_process, term):
+    with pytest.raises(QLSError, match=r"'2015' in one partition and '2016' in another. Use factor\(\)"):
+        qls(f"y ~ {term}", yearly(), "id")
+    both(f"y ~ {term.replace('year', 'visit')} + np.where(w > 1, 1, year)", BY_YEAR, frame=yearly())
+
+
+def stored_late_as(dtype, data):
+    pieces = [data.iloc[:202], data.iloc[202:].astype({"id": dtype})]
+    return dd.from_delayed([dask.delayed(piece) for piece in pieces], meta=data.iloc[:0], verify_meta=False)
+
+
+def test_long_ids_are_not_rounded_by_a_shuffle(in_process):
+    with pytest.raises(QLSError, match="id is int64 in some partitions and uint64 in others"):
+        qls("y ~ x", stored_late_as("uint64", DATA.assign(id=DATA["id"] + 2**53)), "id")
+    both(frame=stored_late_as("uint64", DATA))
+
+
+def test_ids_that_are_text_in_some_partitions_are_warned_of(in_process):
+    with pytest.warns(q.DataWarning, match="id holds numbers in some partitions and text in others"):
+        gee("y ~ w", stored_late_as(str, SORTED), "id")
