@@ -1,8 +1,6 @@
-"""Coverage and speed of Firth's penalty, for docs/calibration.md: python benchmarks/firth.py [draws]."""
+"""Coverage under Firth's penalty, for docs/calibration.md: python benchmarks/firth.py [draws]."""
 
-import itertools
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -52,21 +50,6 @@ def coverage(draws):
         print(f"| {family} | {clusters} | {separated:.0%} | {failed:.1%} | {bias:.2f} | {plain:.1%} |")
 
 
-def speed():
-    data = draw(np.random.default_rng(0), "binomial", 250_000, -1.0, -0.5)
-    data["site"] = data["id"] // 2 % 50
-
-    def seconds(formula, **arguments):
-        start = time.process_time()
-        qls(formula, data, "id", "binomial", **arguments).se()
-        return time.process_time() - start
-
-    for formula, structure in itertools.product(("y ~ arm + x", "y ~ arm + x + factor(site)"), ("exchangeable", "ar1")):
-        plain, firth = (seconds(formula, correlation=structure, penalty=each) for each in (None, "firth"))
-        print(f"| `{formula}` | {structure} | {plain:.2f} s | {firth:.2f} s | {firth / plain:.1f} |")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     coverage(int(sys.argv[1]) if sys.argv[1:] else 250)
-    speed()

@@ -237,6 +237,12 @@ def scale_model():
         report(f"1,000,000 rows, {family}, a scale for each time", *times, "one scale", 3)
 
 
+def penalty():
+    data = panel(100_000)
+    times = seconds(partial(fit, data, "binomial", penalty="firth"), partial(fit, data, "binomial"), repeats=3)
+    report("1,000,000 rows, binomial, Firth's penalty", *times, "without", 3)
+
+
 def adjustments():
     data = panel(200, 12)
     means = qls("y ~ factor(time) + x1", data, "id", time="time", std_err="cr2").emmeans("time")
@@ -324,6 +330,7 @@ SECTIONS = {
         printing,
         other_methods,
         scale_model,
+        penalty,
         adjustments,
         on_dask,
         growth,
