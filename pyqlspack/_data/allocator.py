@@ -48,3 +48,4 @@ def reusing_memory() -> Iterator[None]:
     finally:
         mallopt(_MAP, _USUAL_MAP)
         mallopt(_TRIM, int(trim))
+        library.malloc_trim(0)  # A worker decides when to spill by its resident size.
