@@ -17,6 +17,8 @@ from tabulate import tabulate
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 TURNS = 5
+# BLAS's threads spin for a while after their work, which would be charged to the other process's job.
+PAUSE = 0.2
 
 
 def run_section(folder, section, my_turn, other_turn, results):
@@ -33,6 +35,7 @@ def run_section(folder, section, my_turn, other_turn, results):
         for turn, place in np.ndindex(times.shape):
             other_turn.release()
             my_turn.acquire()
+            time.sleep(PAUSE)
             start = time.perf_counter()
             jobs[place]()
             times[turn, place] = time.perf_counter() - start
