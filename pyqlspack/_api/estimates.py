@@ -136,7 +136,7 @@ class Estimates(Printable):
         Ten or more values of a numeric column give a curve in a band. A further `by` gives panels, of which the first
         is returned; on `ax`, it gives more lines instead.
         """
-        from .._reports.estimates import plot_estimates
+        from .._reports.estimates_figure import plot_estimates
 
         return plot_estimates(self._labelled, self._numbers, self._level, self._origin, ax)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .plots import _text, _use_log_axis
+from .axes import literal, use_log_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,6 @@ def draw_bands(ax: Axes, table: pd.DataFrame, legend: str, null: float | None) -
         drawn += ax.plot(own["x"], own["estimate"])
         ax.fill_between(own["x"], own["conf.low"], own["conf.high"], color=drawn[-1].get_color(), alpha=0.2, lw=0)
     if null == 1:
-        _use_log_axis(ax, is_upright=True)
+        use_log_axis(ax, is_upright=True)
     if len(lines) > 1 or null is not None:
-        ax.legend(drawn, [_text(line) for line in lines], title=_text(legend) or None)
+        ax.legend(drawn, [literal(line) for line in lines], title=literal(legend) or None)

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .plots import _axes, _text
+from .axes import given_or_new, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +18,8 @@ MOST_PANELS = 12
 def panels(ax: Axes | None, titles: Sequence[str]) -> list[Axes]:
     """Return axes for each title. If `ax` is given, it stands for them all."""
     if ax is not None or len(titles) == 1:
-        return [_axes(ax)] * len(titles)
-    first = _axes(None)
+        return [given_or_new(ax)] * len(titles)
+    first = given_or_new(None)
     figure = first.figure.figure
     first.remove()
     columns = 2 if len(titles) == 4 else min(len(titles), 3 if len(titles) < 10 else 4)
@@ -29,7 +29,7 @@ def panels(ax: Axes | None, titles: Sequence[str]) -> list[Axes]:
     for k, title in enumerate(titles):
         shared = found[0] if found else None
         found.append(figure.add_subplot(rows, columns, k + 1, sharex=shared, sharey=shared))
-        found[k].set_title(_text(textwrap.fill(title, 36)), fontsize="medium")
+        found[k].set_title(literal(textwrap.fill(title, 36)), fontsize="medium")
         found[k].tick_params(labelleft=k % columns == 0)
     return found
 
@@ -39,13 +39,13 @@ def label_panels(axes: Sequence[Axes], xlabel: str, ylabel: str, notes: Sequence
     first, is_alone = axes[0], axes[0] is axes[-1]
     columns = 1 if is_alone else sum(each.get_position().y0 == first.get_position().y0 for each in axes)
     for each in axes[-columns:]:
-        each.set_xlabel(_text(xlabel))
+        each.set_xlabel(literal(xlabel))
     for each in axes[::columns]:
-        each.set_ylabel(_text(ylabel))
+        each.set_ylabel(literal(ylabel))
     if not notes:
         return
     width = first.bbox.width if is_alone else first.figure.bbox.width
-    text = _text(textwrap.fill(" ".join(notes), max(30, int(14 * width / first.figure.dpi))))
+    text = literal(textwrap.fill(" ".join(notes), max(30, int(14 * width / first.figure.dpi))))
     style: dict[str, Any] = {"fontsize": "small", "color": "0.3"}
     if not is_alone:
         first.figure.supxlabel(text, **style)

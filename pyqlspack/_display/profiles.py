@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .axes import given_or_new, literal
 from .panels import label_panels, panels
-from .plots import _axes, _text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +89,7 @@ def _finish(axes: Sequence[Axes], keys: dict[str, Any], labels: Labels, means: p
     for each in axes:
         _mark_times(each, labels.time, means["x"])
     # The legend goes outside, since the lines leave no empty corner.
-    entries = [Line2D([], [], **style) for style in keys.values()], [_text(name) for name in keys]
+    entries = [Line2D([], [], **style) for style in keys.values()], [literal(name) for name in keys]
     if axes[0] is axes[-1]:
         columns = min(len(keys), 3 if axes[0].bbox.width > 4 * axes[0].figure.dpi else 2)
         axes[0].legend(*entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False)
@@ -115,14 +115,14 @@ def _mark_times(ax: Axes, time: TimeAxis, x: pd.Series) -> None:
 
 def _name_ticks(ax: Axes, ticks: Sequence[int], names: Sequence[str]) -> None:
     is_crowded = (1 + max(map(len, names))) * len(names) > 11 * ax.bbox.width / ax.figure.dpi
-    ax.set_xticks(ticks, [_text(name) for name in names], rotation=90 if is_crowded else 0)
+    ax.set_xticks(ticks, [literal(name) for name in names], rotation=90 if is_crowded else 0)
 
 
 def draw_schedule(
     ax: Axes | None, visits: pd.DataFrame, counts: pd.Series, times: Sequence[str], labels: Labels
 ) -> Axes:
     """`visits` has `row` and `x`. `counts` has the number of clusters seen at each x, which `times` name."""
-    ax = _axes(ax)
+    ax = given_or_new(ax)
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -144,7 +144,7 @@ def draw_schedule(
 
 def draw_visit_times(ax: Axes | None, visits: pd.DataFrame, labels: Labels) -> Axes:
     """Without a schedule, each cluster is a line from its first visit to its last, with a dot at each."""
-    ax, spans = _axes(ax), visits.groupby("row")["x"].agg(["min", "max"])
+    ax, spans = given_or_new(ax), visits.groupby("row")["x"].agg(["min", "max"])
     ax.hlines(spans.index, spans["min"], spans["max"], color="0.85", linewidth=0.5)
     ax.plot(visits["x"], visits["row"], "o", markersize=4 if len(spans) <= 60 else 2, markeredgewidth=0)
     ax.invert_yaxis()
@@ -155,6 +155,6 @@ def draw_visit_times(ax: Axes | None, visits: pd.DataFrame, labels: Labels) -> A
 
 def _name_clusters(ax: Axes, labels: Labels) -> Axes:
     names = labels.names if len(labels.names) <= _MOST_NAMED else []
-    ax.set_yticks(range(len(names)), [_text(name) for name in names], fontsize="small")
+    ax.set_yticks(range(len(names)), [literal(name) for name in names], fontsize="small")
     label_panels([ax], labels.time.name, labels.y, labels.notes)
     return ax
