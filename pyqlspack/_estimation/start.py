@@ -76,4 +76,4 @@ def _normal_equations(family: Family, eta: float, own: Array, block: Block) -> t
         design.total(scaled(targets, block.clusters.weights)),
         len(near) if factor is None else inner(factor, factor),
     )
-    return design.gram(Uncorrelated(), np.empty(0), block.clusters), totals, weight
+    return block.x.uncorrelated_gram(factor, block.clusters), totals, weight

@@ -53,4 +53,4 @@ def _score(block: Block, slopes: Array, leverages: Array) -> Array:
 
 def _meat(block: Block, slopes: Array, leverages: Array) -> Array:
     roots = np.sqrt(np.maximum(leverages, 0) * (1 + slopes * slopes)) / 2
-    return block.x.gram(roots, Uncorrelated(), np.empty(0), block.clusters)
+    return block.x.uncorrelated_gram(roots, block.clusters)

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._blocks import Blocks
 from .._clusters import scaled
-from .._correlation.forms.identity import Uncorrelated
 from .._errors import QLSError
 from .._estimation.block import Block, SideColumns
 from .._estimation.design.derivatives import Derivatives
@@ -47,7 +46,7 @@ def log_scales(gamma: Array, side: SideColumns) -> Array:
 def gram(block: Block, weights: Array | None) -> Array:
     """Return Z' diag(weights) Z."""
     roots = None if weights is None else np.sqrt(weights)
-    return block.attachment.x.gram(roots, Uncorrelated(), np.empty(0), block.clusters)
+    return block.attachment.x.uncorrelated_gram(roots, block.clusters)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._clusters import Clusters, scaled
+from ..._correlation.forms.identity import Uncorrelated
 from ..._correlation.protocols.working_correlation import Correlation, SparseInverse
 from ..._products import crossprod
 from ..._types import Array
@@ -64,6 +65,9 @@ class Columns(ABC):
     def gram(self, factor: Array | None, correlation: Correlation, theta: Array, layout: object) -> Array:
         """Return D R^-1 D', where D is X times the factor."""
         return correlation.gram(theta, layout, scaled(self.dense(), factor))
+
+    def uncorrelated_gram(self, factor: Array | None, clusters: Clusters) -> Array:
+        return self.gram(factor, Uncorrelated(), np.empty(0), clusters)
 
     def paired(self, weights: Array, lag: int) -> Array:
         """Return the weighted sum of each row's x times that of the row `lag` places on."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._blocks import Blocks
-from ..._correlation.forms.identity import Uncorrelated
 from ..._estimation.block import Block
 from ..._estimation.design.derivatives import Derivatives
 from ..._estimation.model import Estimate, without_nuisance
@@ -74,7 +73,7 @@ def _by_cut(point: Point, read: Reader, cuts: Cuts, paired: Paired) -> tuple[Arr
     return (
         _accumulated(np.bincount(groups, minlength=count)),
         _accumulated(block.x.by_group(groups, count, np.ones(len(groups)))),
-        block.x.gram(None, Uncorrelated(), np.empty(0), block.clusters),
+        block.x.uncorrelated_gram(None, block.clusters),
         _accumulated(slopes.by_group(groups, count, block.total_weights)[0]),
     )
 
