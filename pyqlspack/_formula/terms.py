@@ -6,7 +6,7 @@ import operator
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 from formulaic.parser import DefaultOperatorResolver
@@ -185,7 +185,8 @@ def _columns_for_dot(response: Node, columns: Sequence[str]) -> list[str]:
     return [column for column in columns if column not in on_left]
 
 
-def _expand(skeleton: str) -> list[tuple[int, ...]]:
+@lru_cache(maxsize=256)
+def _expand(skeleton: str) -> Sequence[tuple[int, ...]]:
     found: Any = FormulaParser(operator_resolver=_ROperators()).get_terms(skeleton).root
     return [tuple(sorted(int(factor.expr[1:]) for factor in term.factors)) for term in _limited(found)]
 

@@ -11,7 +11,7 @@ from ..._clusters import Clusters, scaled
 from ..._errors import QLSError, listing
 from ..._sums import add
 from ..._types import Array
-from ..protocols.differences import differentiate
+from ..protocols.differences import differentiate, second_order
 from ..protocols.panel import Panel
 from ..protocols.parameters import TOUCH
 from ..protocols.working_correlation import BlockResiduals, Equations
@@ -69,7 +69,7 @@ class Dense(NewtonSolved[list[Batch], list[tuple[Batch, Array]]]):
         """Return the Hessian of the sum of tr(R W), with W held still."""
         if self.is_linear:
             return 0.0
-        return differentiate(lambda at: self.traces(at, places, weights).sum(axis=1), theta, self.parameters, 1e-3)
+        return second_order(lambda at: (self.matrices(at, places) * weights).sum(), theta, self.parameters)[1]
 
     def times_derivatives(self, theta: Array, batch: Batch, values: Array) -> Array:
         """Return R_k v as (parameters, clusters, n)."""
