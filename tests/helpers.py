@@ -146,3 +146,12 @@ class Direct:
         close(beta, self.beta(delta, beta), 1e-7, 1e-8)
         close(fit.alpha, self.stage_two(delta), 1e-6, 1e-7)
         close(fit.coef(), self.beta(fit.alpha.to_numpy(), beta), 1e-7, 1e-8)
+
+
+def infinitesimal_jackknife(fit, data, copies=50):
+    """Return alpha's errors. One more cluster among many copies of the data shows alpha's slope by its weight."""
+    many = pd.concat([data.assign(id=data["id"] + 1000 * k) for k in range(copies)])
+    slopes = [
+        fit.update(data=pd.concat([many, rows.assign(id=-1)])).alpha - fit.alpha for _, rows in data.groupby("id")
+    ]
+    return copies * np.linalg.norm(slopes, axis=0)

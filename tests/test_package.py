@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import MISSING, fields
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -52,6 +53,7 @@ def test_a_fit_imports_no_optional_extra():
     assert not loaded & {"pyqlspack._means", "pyqlspack._planning"}
 
 
+@cache
 def imports():
     """Map each module to all that it imports, in functions and for annotations too."""
     paths = {
@@ -72,6 +74,7 @@ def imports():
     return found
 
 
+@pytest.mark.xdist_group("imports")
 def test_no_import_points_up():
     rooms = ROOMS.split()
     for name, used in imports().items():
@@ -85,6 +88,7 @@ def test_no_folder_holds_over_twenty_files():
     assert max(Counter(path.parent for path in PACKAGE.rglob("*.py")).values()) <= 20
 
 
+@pytest.mark.xdist_group("imports")
 def test_no_imports_run_in_a_circle():
     assert "_api.fit" in TopologicalSorter(imports()).static_order()
 

@@ -29,7 +29,8 @@ def running_kernel():
 def render(path, kernel):
     """Return a vignette's Markdown, and its pictures by their paths."""
     notebook = jupytext.read(path)
-    notebook.cells.insert(0, new_code_cell("%reset -f"))
+    # Freezing spares the reset a walk through every library.
+    notebook.cells.insert(0, new_code_cell("import gc; gc.freeze()\n%reset -f"))
     runner = ExecutePreprocessor(timeout=300)
     runner.preprocess(notebook, km=kernel)
     runner.kc.stop_channels()

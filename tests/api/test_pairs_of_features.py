@@ -193,12 +193,11 @@ def label(case):
 
 
 def with_every_level(cases):
-    """Return the cases that each bring a level that no earlier one had."""
-    seen = set()
-    for case in cases:
-        if not seen.issuperset(case.items()):
-            seen.update(case.items())
-            yield case
+    """Return few cases that among them hold every level, by taking the one that adds most each time."""
+    left = {item for case in cases for item in case.items()}
+    while left:
+        yield (best := max(cases, key=lambda case: len(left & case.items())))
+        left -= best.items()
 
 
 def options_that_matter(case):
@@ -228,7 +227,7 @@ def test_each_pair_fits_and_its_options_count(number, case):
         assert not np.allclose([*fit.se(), *fit.alpha], [*without.se(), *without.alpha], 1e-4, 0), name
 
 
-@pytest.mark.parametrize("case", list(with_every_level(reversed(CASES))), ids=label)
+@pytest.mark.parametrize("case", list(with_every_level(CASES[::-1])), ids=label)
 def test_each_method_answers_at_every_level(case):
     fit = fit_case(case, DATA[case["dropout"]])
     for name, method in METHODS.items():

@@ -91,13 +91,24 @@ def attempt(data, formula, subset):
             return None, [str(error)]
 
 
+@cache
+def plain_answer(call, with_gaps):
+    """Draw a formula and a subset, and try them on the plain frame. The forms share these."""
+    rng = np.random.default_rng([call, with_gaps])
+    terms = [TERMS[call % len(TERMS)], *rng.choice(np.delete(TERMS, call % len(TERMS)), 1)]
+    formula, subset = "y ~ " + " + ".join(terms), SUBSETS[call % len(SUBSETS)]
+    return formula, subset, *attempt(panel(with_gaps), formula, subset)
+
+
+@pytest.mark.xdist_group("forms")
 @pytest.mark.parametrize("with_gaps", [False, True])
 @pytest.mark.parametrize("form", FORMS)
 def test_the_same_answer_or_a_message(form, with_gaps):
     data, rng, fitted = FORMS[form](panel(with_gaps)), np.random.default_rng(list(FORMS).index(form)), 0
-    for _ in range(4 if "dask" in form else 12):
-        formula, subset = "y ~ " + " + ".join(rng.choice(TERMS, 2, replace=False)), rng.choice(SUBSETS)
-        (want, expected), (got, said) = (attempt(each, formula, subset) for each in (panel(with_gaps), data))
+    calls = rng.permutation(2 * len(TERMS)).tolist()
+    while fitted < (3 if "dask" in form else 11):
+        formula, subset, want, expected = plain_answer(calls.pop(), with_gaps)
+        got, said = attempt(data, formula, subset)
         lossy = [name for name in MAY_DIFFER.get(form, ()) if name in f"{formula} {subset}"]
         if want is None or (said != expected and any(name in text for name in lossy for text in said)):
             assert said
@@ -105,4 +116,3 @@ def test_the_same_answer_or_a_message(form, with_gaps):
             assert got is not None and got.nobs == want.nobs, (formula, subset, said)
             same_fit(got, want, 1e-8)
             fitted += 1
-    assert fitted

@@ -1,5 +1,6 @@
 """Dask frames on a real cluster of two worker processes."""
 
+import multiprocessing
 import sys
 import time
 import warnings
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 from dask.callbacks import Callback
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 from helpers import DampedExponential, Terminal, ar1, close, load, quiet, same_fit, simulate
 
 import pyqlspack as q
@@ -29,10 +31,31 @@ DATA = DATA.assign(
 )
 
 
+# Left alone, an idle cluster spends most of its time watching itself.
+UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "10s",
+    "distributed.scheduler.work-stealing-interval": "10s",
+}
+
+
+def quick_start():
+    """Have the libraries imported once for all the workers, where the system can."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return {}
+    # distributed sets its own list when it first makes the context.
+    with dask.config.set(settings := {"distributed.worker.multiprocessing-method": "forkserver"}):
+        get_mp_context().set_forkserver_preload(["distributed", "dask.dataframe", "pyqlspack._data.partitioned"])
+    return settings
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "threads_per_worker": 1}
     with (
+        dask.config.set(UNWATCHED | quick_start()),
         LocalCluster(n_workers=2, processes=True, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):

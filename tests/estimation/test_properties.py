@@ -1,14 +1,11 @@
 """Seeded properties of whole fits."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from helpers import HERE, ar1, close, generic, quiet, same_fit, simulate
+from helpers import ar1, close, generic, quiet, same_fit, simulate
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyqlspack as q
 from pyqlspack._estimation import block
@@ -91,11 +88,10 @@ def test_the_size_of_blocks_does_not_matter(structure, monkeypatch):
 
 
 def test_the_number_of_blas_threads_does_not_matter():
-    code = (
-        "from helpers import *; from pyqlspack import qls;"
-        "fit = qls('count ~ poly(x, 8)', simulate(ar1(0.4, 5), 20000), 'id', 'poisson', std_err='md');"
-        "print(*fit.coef(), *fit.se(), *fit.alpha)"
-    )
-    settings = [{**os.environ, "OPENBLAS_NUM_THREADS": threads} for threads in "12"]
-    one, two = (subprocess.check_output([sys.executable, "-c", code], cwd=HERE, env=env).split() for env in settings)
-    close(list(map(float, one)), list(map(float, two)), 1e-11)
+    data, found = simulate(ar1(0.4, 5), 20000), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            assert {pool["num_threads"] for pool in threadpool_info()} <= {threads}
+            fitted = q.qls("count ~ poly(x, 8)", data, "id", "poisson", std_err="md")
+            found.append([*fitted.coef(), *fitted.se(), *fitted.alpha])
+    close(*found, 1e-11)

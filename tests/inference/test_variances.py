@@ -6,7 +6,18 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import RAT, DampedExponential, Direct, Terminal, ar1, close, memory_under, quiet, simulate
+from helpers import (
+    RAT,
+    DampedExponential,
+    Direct,
+    Terminal,
+    ar1,
+    close,
+    infinitesimal_jackknife,
+    memory_under,
+    quiet,
+    simulate,
+)
 from scipy import stats
 
 from pyqlspack import ConvergenceWarning, Kronecker, QLSError, gee, qls
@@ -100,15 +111,13 @@ def test_the_jackknife_never_holds_every_clusters_information(wide, monkeypatch)
     ],
     ids=lambda value: getattr(value, "__name__", str(value)),
 )
-def test_alphas_error_is_that_of_leaving_out_each_cluster(method, structure, outcome):
-    data = simulate(ar1(0.4, 4), 100, seed=2, keep=1 if isinstance(structure, Kronecker) else 0.9)
+def test_alphas_error_is_that_of_each_clusters_influence(method, structure, outcome):
+    data = simulate(ar1(0.4, 4), 16, seed=0, keep=1 if isinstance(structure, Kronecker) else 0.9)
     data = data.assign(side=data["time"] % 2, visit=(data["time"] + 1) // 2)
     with quiet():
-        fit = method(f"{outcome[0]} ~ x", data, "id", outcome[1], "time", structure, tol=1e-4)
-        refits = np.array([fit.update(subset=data["id"] != i).alpha for i in range(100)])
-    table = fit.summary().correlation
-    # The two agree to terms of order 1 / clusters.
-    close(table["Std.err"], np.sqrt(99) * refits.std(axis=0), 0.08)
+        fit = method(f"{outcome[0]} ~ x", data, "id", outcome[1], "time", structure)
+        table = fit.summary().correlation
+        close(table["Std.err"], infinitesimal_jackknife(fit, data), 0.02)
     assert ((table["2.5 %"] < table["Estimate"]) & (table["Estimate"] < table["97.5 %"])).all()
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import Direct, ar1, close, load, quiet, same_fit, simulate
+from helpers import Direct, ar1, close, infinitesimal_jackknife, load, quiet, same_fit, simulate
 from scipy import optimize
 
 import pyqlspack as q
@@ -52,11 +52,10 @@ def test_moments_fit_all_weighted_pairs(structure, visits, clusters):
 
 @pytest.mark.parametrize("visits", [6, 60])
 @pytest.mark.parametrize("method", [qls, gee])
-def test_alphas_error_is_near_that_of_leaving_out_each_cluster(method, visits):
-    data = simulate(ar1(0.5, visits), 60, range(visits), keep=0.7).assign(w=lambda d: 1.0 + d.index % 2)
+def test_alphas_error_is_that_of_each_clusters_influence(method, visits):
+    data = simulate(ar1(0.5, visits), 12, range(visits), keep=0.7).assign(w=lambda d: 1.0 + d.index % 2)
     fit = method("y ~ x", data, "id", correlation="ar1", waves="time", weights="w")
-    left_out = [fit.update(subset=f"id != {each}").alpha.item() for each in range(60)]
-    close(fit.summary().correlation["Std.err"], np.std(left_out) * np.sqrt(59), 0.08)
+    close(fit.summary().correlation["Std.err"], infinitesimal_jackknife(fit, data), 0.02)
 
 
 @pytest.mark.parametrize("alpha", [0.3, -0.3])
