@@ -261,7 +261,7 @@ class Fit(Results):
         return simulate_fit(self._analysis, seed)
 
     def plan(self, data: Any = None, **changes: Any) -> Plan:
-        """Return a `Plan` that supposes the fit's coefficients, alpha and scale.
+        """Return a `Plan` that supposes the fit's coefficients, alpha and scale. A binary outcome's scale is 1.
 
         Parameters
         ----------
@@ -269,7 +269,7 @@ class Fit(Results):
             One cluster of each kind. By default each of the fit's own clusters is a kind.
         **changes
             Any of `plan`'s `id`, `time`, `correlation`, `offset`, `scale`, `coef`, `alpha`, `shares` and `retention`.
-            Coefficients that `coef` does not name keep the fit's values.
+            Coefficients that `coef` does not name keep the fit's values. Another `correlation` or `time` needs `alpha`.
         """
         from .._planning.pilot import plan_from
 

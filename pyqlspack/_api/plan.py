@@ -163,8 +163,8 @@ def plan(
     ----------
     data : frame
         The rows of one cluster of each kind, such as each arm of a trial.
-    id : str
-        The column that tells the kinds apart.
+    id : str or list of str
+        The column, or columns, that tell the kinds apart.
     coef : sequence or dict, optional
         The coefficients on the scale of the link: in order, or by name with 0 for the rest. Without it, the
         response's column holds the expected means.
@@ -186,13 +186,14 @@ def plan(
     678
     """
     from .._planning.rows import as_table
-    from .._planning.study import suppose
+    from .._planning.study import doubt_merged_kinds, suppose
 
     table, given = as_table(data), {"id": id, "time": time, "offset": offset}
     options = Options.read(
         "qls", formula=formula, data=table, family=family, correlation=correlation, scale=scale, **given
     )
-    return Plan(suppose(options, table, caller_namespace(), coef=coef, alpha=alpha, shares=shares, retention=retention))
+    study = suppose(options, table, caller_namespace(), coef=coef, alpha=alpha, shares=shares, retention=retention)
+    return Plan(study.noting(doubt_merged_kinds(study)))
 
 
 @public

@@ -44,9 +44,8 @@ def read_axis(ordering: Ordering, value: Value, rows: Any, memory: Memory) -> tu
     levels = (
         sorted(found.unsorted(False)) if need is Need.LABELS and len(found.labels) > 1000 else found.in_order(False)
     )
-    return Axis(name, partial(_level, levels), is_ordered=value.ranked), value.recode(levels).by_level(
-        np.arange(1.0, len(levels) + 1)
-    )
+    axis = Axis(name, partial(_level, levels), is_ordered=value.ranked, holds="labels")
+    return axis, value.recode(levels).by_level(np.arange(1.0, len(levels) + 1))
 
 
 def read_visits(node: Node, value: Value, rows: Any, memory: Memory) -> tuple[list[Any], Array]:
@@ -70,8 +69,9 @@ def _read_numbers(ordering: Ordering, value: Value, rows: Any, memory: Memory) -
         distinct = memory.total("distinct", lambda: Distinct(times[rows], MOST_VISITS))
         if not distinct.overflows and (merged := merge_near(distinct.values)) is not distinct.values:
             times = merged.take(np.searchsorted(distinct.values, times), mode="clip")
-    label = Dates(np.empty(0), value.zone).label if isinstance(value, Dates) else _number
-    return Axis(title(ordering.node), label), times
+    if isinstance(value, Dates):
+        return Axis(title(ordering.node), Dates(np.empty(0), value.zone).label, holds="dates"), times
+    return Axis(title(ordering.node), _number), times
 
 
 def _describe_labels(name: str, need: Need, examples: Sequence[str]) -> str:

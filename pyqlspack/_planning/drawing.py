@@ -14,6 +14,7 @@ from .._estimation.block import Block
 from .._estimation.model import Estimate
 from .._estimation.point import Point
 from .._inference.diagnostics import prentice
+from .._inference.scale import estimate_scale
 from .._options.options import check_seed
 from .._types import Array
 from .samplers import ENTRIES, Moments, Sampler, drawable, samplers
@@ -60,6 +61,13 @@ def refuse_beyond_prentice(estimate: Estimate) -> None:
     )
 
 
+def rescaling(analysis: Analysis) -> float:
+    """A row's variance is the scale over its weight, but scale="weighted" has been divided by the weights already."""
+    if analysis.options.scale != "weighted":
+        return 1.0
+    return estimate_scale("pearson", analysis.estimate) / analysis.variances.scale
+
+
 def simulate_fit(analysis: Analysis, seed: int | None) -> Any:
     estimate, description, random = analysis.estimate, analysis.source.description, generator(seed)
     is_binary = drawable(estimate.point.family).counts_successes
@@ -71,11 +79,11 @@ def simulate_fit(analysis: Analysis, seed: int | None) -> Any:
         raise QLSError("A binomial response of proportions or counts cannot be drawn. Give one row for each trial.")
     if is_binary:
         refuse_beyond_prentice(estimate)
-    scales = analysis.extension.scales(analysis.variances)
+    scales, factor = analysis.extension.scales(analysis.variances), rescaling(analysis)
 
     def draw(block: Block) -> Array:
         y = np.empty(len(block.y))
-        for _, rows, sampler in block_samplers(estimate.point, block, 1.0 if is_binary else scales(block)):
+        for _, rows, sampler in block_samplers(estimate.point, block, 1.0 if is_binary else factor * scales(block)):
             y[rows] = sampler(random, 1)[..., 0]
         return y[None]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,9 +16,11 @@ from .._formula.tree import Attached, Name
 from .._model_frame.request import read_request, title
 from .._options.options import Options
 from .._types import Array
+from .drawing import rescaling
 from .rows import as_table
-from .study import Study, refuse_without_mean, suppose
-from .suppositions import read_numbers
+from .spacing import doubt_spacing, refuse_other_clock
+from .study import Study, doubt_merged_kinds, refuse_without_mean, suppose
+from .suppositions import FromFit, read_numbers
 
 _OF_THE_FIT = ("id", "time", "correlation", "offset", "scale")
 _CHANGES = (*_OF_THE_FIT, "coef", "alpha", "shares", "retention")
@@ -35,6 +37,7 @@ def plan_from(analysis: Analysis, data: Any, changes: Mapping[str, Any], namespa
     coef = analysis.coefficients.to_user @ point.beta
     coef = read_numbers("coef", changes.get("coef", {}), analysis.coefficients.names, "coefficient", coef)
     given |= {"correlation": analysis.options.correlation, "scale": _scale(analysis, changes)}
+    given |= {"penalty": analysis.options.penalty}
     given |= {name: changes[name] for name in _OF_THE_FIT if name in changes}
     response = request.terms.response
     name = response.name if isinstance(response, Name) else str(response).replace("`", "")
@@ -42,16 +45,32 @@ def plan_from(analysis: Analysis, data: Any, changes: Mapping[str, Any], namespa
     namespace = {**namespace, **request.environment.captured()}
     options = Options.read("qls", formula=formula, data=table.assign(**{name: 0.5}), family=point.family, **given)
     table = table.assign(**{name: _means(analysis, options, namespace, coef)})
+    keeps_alpha = not changes.keys() & {"alpha", "correlation"} and len(analysis.alpha) > 0
     study = suppose(
         options.changed(data=table),
         table,
         namespace,
         coef=None,
-        alpha=changes.get("alpha", None if "correlation" in changes else analysis.alpha),
+        alpha=FromFit(analysis.alpha) if keeps_alpha else changes.get("alpha"),
         shares=changes.get("shares"),
         retention=changes.get("retention"),
     )
-    return _with_the_fits_coefficients(study, dict(zip(analysis.coefficients.names, coef)))
+    if keeps_alpha:
+        refuse_other_clock(analysis, study)
+    doubts = _doubts(analysis, study, has_new_rows=data is not None, keeps_alpha=keeps_alpha)
+    return _with_the_fits_coefficients(study.noting(doubts), dict(zip(analysis.coefficients.names, coef)))
+
+
+def _doubts(analysis: Analysis, study: Study, *, has_new_rows: bool, keeps_alpha: bool) -> Iterator[DataWarning]:
+    if has_new_rows and keeps_alpha:
+        yield from doubt_spacing(analysis, study)
+    if has_new_rows and not analysis.estimate.model.panel.ties.rows:
+        yield from doubt_merged_kinds(study)
+    if analysis.options.dropout is not None:
+        yield DataWarning(
+            "A plan has no weights for dropout, and supposes that clusters leave completely at random, as retention= "
+            "says. A weighted fit has larger errors, and so less power than the plan shows."
+        )
 
 
 def _refuse(analysis: Analysis, changes: Mapping[str, Any]) -> None:
@@ -69,12 +88,14 @@ def _refuse(analysis: Analysis, changes: Mapping[str, Any]) -> None:
         raise QLSError(f"A plan has no aliased columns, and the fit dropped {listing(aliased)}. Refit without them.")
     if family.counts_successes and not analysis.source.description.is_binary:
         raise QLSError("A plan takes a binary outcome, not proportions or counts. Give one row for each trial.")
+    if family.counts_successes and analysis.options.weights is not None:
+        raise QLSError("A plan would take a binary outcome's weights for numbers of trials. Refit without weights.")
 
 
 def _scale(analysis: Analysis, changes: Mapping[str, Any]) -> float:
     if analysis.extension.equation.has_own_scale and "scale" not in changes:
         raise QLSError("A plan has one scale, and the fit has a model for it. Give a number as scale=.")
-    return 1.0 if analysis.source.description.is_binary else analysis.variances.scale
+    return 1.0 if analysis.source.description.is_binary else analysis.variances.scale * rescaling(analysis)
 
 
 def _arguments(analysis: Analysis) -> dict[str, Any]:
@@ -144,4 +165,4 @@ def _with_the_fits_coefficients(study: Study, coef: Mapping[str, float]) -> Stud
         "coefficients are those that come nearest to the fit's means: print the plan to see them. To keep the coding, "
         "write it with fixed numbers."
     )
-    return replace(study, notices=(*study.notices, notice))
+    return study.noting([notice])

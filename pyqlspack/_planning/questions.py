@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.hypothesis import read_hypothesis
-from .._errors import ConvergenceWarning, QLSError, listing, warn
+from .._errors import ConvergenceWarning, DataWarning, QLSError, listing, warn
 from .._options.options import check_draws
 from .._spellings import canonical
 from .._types import Array
@@ -25,6 +25,8 @@ from .trials import SimulatedPower, Trials
 MOST_CLUSTERS = 10_000_000
 # A simulated search finds an effect to within one part in this many.
 _EFFECT_STEPS = 40
+# Rounding up to a multiple of this many clusters surprises nobody.
+_FINE_STEP = 20
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,16 @@ def sample_size(study: Study, test: PlannedTest, power: float) -> pd.DataFrame:
     if guess is None:
         raise QLSError(f"No study within reach has a power of {power:g}. Check the effect's size against scale=.")
     clusters = max(guess * step, 2)
+    if step > _FINE_STEP and formula(0.9 * clusters).power >= power:
+        warn([_coarse_shares(step, _least(lambda m: formula(m).power >= power, clusters, clusters))])
     return _table(test, [clusters], [curve(clusters)])
+
+
+def _coarse_shares(step: int, enough: int | None) -> DataWarning:
+    return DataWarning(
+        f"The shares divide only multiples of {step:,} clusters, and by formula {enough:,} would reach the power. "
+        "Give fewer kinds, or shares in small whole numbers, as in [1, 2]."
+    )
 
 
 def _reaches(curve: Callable[[float], Power | SimulatedPower], clusters: int, power: float) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
@@ -71,6 +71,9 @@ class Study:
 
     def with_coef(self, coef: Array) -> Study:
         return replace(self, point=self.point.at(np.linalg.solve(self.coefficients.to_user, coef)))
+
+    def noting(self, doubts: Iterable[DataWarning]) -> Study:
+        return replace(self, notices=(*self.notices, *doubts))
 
     @cached_property
     def one_cluster(self) -> Repeated:
@@ -141,6 +144,19 @@ def suppose(
         return _matched_to_means(study).checked()
     names = coefficients.names
     return study.with_coef(read_numbers("coef", coef, names, "coefficient", np.zeros(len(names)))).checked()
+
+
+def doubt_merged_kinds(study: Study) -> Iterator[DataWarning]:
+    """Rows at one time that differ in the formula's columns, and in no others, look like two kinds under one id."""
+    panel, request = study.model.panel, study.source.request
+    if not panel.ties.rows or request.structure._columns():
+        return
+    rows = study.data[request.columns(study.data.columns)]
+    if len(rows.columns) == len(study.data.columns) and not rows.duplicated().any():
+        yield DataWarning(
+            f"{panel.describe_ties()} They count as one cluster. If they are different subjects, name every column "
+            'that tells subjects apart, as in id=["arm", "sex"]. If not, add a column that numbers the members.'
+        )
 
 
 def refuse_without_mean(family: Family) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,12 @@ from .._estimation.model import Model
 from .._estimation.point import Point
 from .._estimation.residuals import Residuals
 from .._types import Array
+
+
+class FromFit(NamedTuple):
+    """An alpha that the user did not give."""
+
+    alpha: pd.Series
 
 
 def is_named(given: Any) -> bool:
@@ -69,6 +75,8 @@ def supposed_correlation(model: Model, given: Any) -> Point:
     """Return a point with the supposed alpha, and a beta of 0."""
     correlation, structure = model.correlation, model.spec.structure.name
     names = [parameter.name for parameter in correlation.parameters]
+    if isinstance(given, FromFit):
+        given = _carried_over(given.alpha, names)
     if given is None and names:
         raise QLSError(f"The {structure} structure needs alpha=, with a value for {listing(names, 12)}.")
     if given is not None and np.size(given) and not names:
@@ -88,3 +96,9 @@ def supposed_correlation(model: Model, given: Any) -> Point:
             f"structure for these clusters, which needs {', '.join(ranges[:4])} and a positive definite matrix."
         )
     return point
+
+
+def _carried_over(alpha: pd.Series, names: Sequence[str]) -> pd.Series:
+    if unknown := [name for name in names if name not in alpha.index]:
+        raise QLSError(f"The plan's rows need {listing(unknown)}, which the fit did not estimate. Give alpha=.")
+    return alpha[list(names)]

@@ -159,7 +159,9 @@ def test_a_pilots_reference_level_carries_over():
     data = load("rat").assign(
         arm=lambda d: pd.Categorical(np.where(d.group4, "active", "placebo"), ["placebo", "active"])
     )
-    own = qls("bp ~ arm", data, "id", time="time").plan(expand_grid(arm=["active", "placebo"], time=[1, 2]), id="arm")
+    own = qls("bp ~ arm", data, "id", time="time").plan(
+        expand_grid(arm=["active", "placebo"], time=[1, 2]), id="arm", alpha=0.5
+    )
     assert own.detectable("armactive", 40).effect.item() < 0
 
 

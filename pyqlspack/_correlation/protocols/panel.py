@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Axis:
     label: Callable[[float], Any]
     #: False for mere labels, which are sorted only to be told apart.
     is_ordered: bool = True
+    holds: Literal["numbers", "dates", "labels"] = "numbers"
 
 
 class Ties(NamedTuple):
