@@ -54,6 +54,10 @@ def test_the_reference_is_current_and_whole():
     text = make_reference.TARGET.read_text(encoding="utf-8")
     assert text == make_reference.reference()
     assert all(f"### `{name}" in text for name in pyqlspack.__all__)
+    for kind in (getattr(pyqlspack, name) for name in pyqlspack.__all__):
+        if isinstance(kind, type) and not issubclass(kind, pyqlspack.Structure | Exception):
+            methods = [name for name in dir(kind) if not name.startswith("_") and callable(getattr(kind, name))]
+            assert [name for name in methods if f"#### `{kind.__name__}.{name}" not in text] == []
 
 
 def test_links_lead_somewhere():

@@ -9,6 +9,7 @@ from pathlib import Path
 import pyqlspack as q
 
 TARGET = Path(__file__).parents[1] / "docs" / "reference.md"
+RESULTS = (q.Fit, q.Estimates, q.Plan)
 GROUPS = {
     "Fitting": "qls gee Dropout pool compare regression_table datasets.load",
     "Results": "Fit Estimates",
@@ -65,11 +66,9 @@ def reference():
         parts.append(f"## {title}")
         for name in names.split():
             thing = q.datasets.load if name == "datasets.load" else getattr(q, name)
-            takes_arguments = inspect.isfunction(thing) or (
-                thing not in (q.Fit, q.Estimates) and "__init__" in vars(thing)
-            )
+            takes_arguments = inspect.isfunction(thing) or (thing not in RESULTS and "__init__" in vars(thing))
             parts += describe(3, name, thing, signature(thing) if takes_arguments else "")
-            if thing in (q.Fit, q.Estimates, q.Structure):
+            if thing in (*RESULTS, q.Structure):
                 parts += members(thing, name)
             if thing is q.pool:
                 fit = q.qls("bp ~ 1", q.datasets.load("rat"), "id")
