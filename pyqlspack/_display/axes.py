@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -20,7 +21,21 @@ def given_or_new(ax: Axes | None) -> Axes:
 
 def literal(value: Any) -> str:
     """Keep matplotlib from reading a name as mathematics."""
-    return (", ".join(map(str, value)) if isinstance(value, tuple) else str(value)).replace("$", r"\$")
+    return _plain(value).replace("$", r"\$")
+
+
+def _plain(value: Any) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def folded(value: Any, width: int) -> str:
+    """Break a long text into lines, after a space, a colon or an underscore where it has one."""
+    lines = [""]
+    for piece in re.findall(rf"[^ :_]{{1,{width}}}[ :_]?|.", _plain(value)):
+        if len(lines[-1] + piece.rstrip()) > width and lines[-1]:
+            lines.append("")
+        lines[-1] += piece
+    return literal("\n".join(map(str.rstrip, lines)))
 
 
 def use_log_axis(ax: Axes, *, is_upright: bool = False) -> None:

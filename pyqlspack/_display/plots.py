@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .axes import given_or_new, literal, use_log_axis
+from .axes import folded, given_or_new, literal, use_log_axis
 from .digits import format_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LABELLED = 12
+_LONGEST_NAME, _LONGEST_TITLE = 32, 56
 
 
 def draw_residuals(ax: Axes | None, fitted: Array, residuals: Array) -> Axes:
@@ -90,7 +91,7 @@ def draw_forest(ax: Axes | None, table: pd.DataFrame, xlabel: str, title: str, *
     ax.axvline(float(are_ratios), color="0.5", linewidth=1)
     ax.hlines(places, table["conf.low"], table["conf.high"])
     ax.plot(table["estimate"], places, "o")
-    ax.set_yticks(places, [literal(name) for name in table.index])
+    ax.set_yticks(places, [folded(name, _LONGEST_NAME) for name in table.index])
     ax.set(ylim=(len(places) - 0.5, -0.5), xlabel=literal(xlabel), title=literal(title))
     if are_ratios:
         use_log_axis(ax)
@@ -135,7 +136,8 @@ def draw_power(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
         reach = 1.96 * table["mc.error"]
         ax.vlines(table["clusters"], table["power"] - reach, table["power"] + reach, color=line.get_color())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.set(ylim=(0, 1.02), yticks=np.arange(11) / 10, xlabel="Clusters in all", ylabel="Power", title=literal(title))
+    ax.set(ylim=(0, 1.02), yticks=np.arange(11) / 10, xlabel="Clusters in all", ylabel="Power")
+    ax.set_title(folded(title, _LONGEST_TITLE))
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
     return ax

@@ -12,6 +12,8 @@ from .._public import Public
 
 WIDTH = 80
 _NARROWEST = 12
+# No cell can hold this sign, since it is not printable.
+_MARK = "\ue000"
 
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -101,22 +103,35 @@ def _printable(text: str) -> str:
 
 
 def _text_table(table: Table) -> str:
-    """Fold names that would push the numbers past the margin, and put columns that still pass it in panels below."""
+    """Lift names that would push the numbers past the margin, and put columns that still pass it in panels below."""
     table = Table([*map(_printable, table.headings)], [[*map(_printable, row)] for row in table.rows], table.labels)
     widths = table.widths
     widest = max(range(table.labels), key=widths.__getitem__)
     room = WIDTH - sum(widths) + widths[widest]
-    table = _fold(table, widest, room if room >= _NARROWEST else 2 * _NARROWEST)
-    return "\n\n".join(table.with_columns(places).draw("plain") for places in _panels(table))
+    table, names = _lift(table, widest, room if room >= _NARROWEST else 2 * _NARROWEST)
+    return "\n\n".join(_with_names(table.with_columns(places).draw("plain"), names) for places in _panels(table))
 
 
-def _fold(table: Table, column: int, room: int) -> Table:
-    rows = []
+def _lift(table: Table, column: int, room: int) -> tuple[Table, list[str]]:
+    """Give each long name a line above its numbers. A mark holds its place, so that it does not widen the column."""
+    rows, names = [], []
     for row in table.rows:
-        *earlier, last = textwrap.wrap(row[column], room, break_on_hyphens=False) or [""]
-        rows += [[piece if k == column else "" for k in range(len(row))] for piece in earlier]
-        rows.append([*row[:column], last, *row[column + 1 :]])
-    return table._replace(rows=rows)
+        if len(row[column]) > room:
+            names.append(row[column])
+            rows.append([*row[:column], _MARK, *[""] * (len(row) - column - 1)])
+            row = [""] * (column + 1) + row[column + 1 :]
+        rows.append(row)
+    return table._replace(rows=rows), names
+
+
+def _with_names(drawn: str, names: Sequence[str]) -> str:
+    remaining = iter(names)
+
+    def named(line: re.Match[str]) -> str:
+        name = next(remaining)
+        return textwrap.fill(name, WIDTH, initial_indent=line[1], subsequent_indent="  ", break_on_hyphens=False)
+
+    return re.sub(f"(.*){_MARK}.*", named, drawn)
 
 
 def _panels(table: Table) -> list[list[int]]:

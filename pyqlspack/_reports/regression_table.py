@@ -35,6 +35,7 @@ def side_by_side(
         for heading, fit in zip(headings, fits)
         if exponentiate and scale_of_means(fit, is_inverted=False).ratio is None
     ]
+    notes += [f"In {heading}, {remark}." for heading, fit in zip(headings, fits) if (remark := _remark(fit))]
     notes += [f"Warning: {heading}: {doubt}" for heading, fit in zip(headings, fits) for doubt in _doubts(fit)]
     return Document([[Table(["", *headings], rows)], notes])
 
@@ -105,6 +106,11 @@ def _facts(fit: Sequence[Analysis], exponentiate: bool, std_err: str | None) -> 
     if len(fit) > 1:
         facts["Missing data"] = f"{len(fit)} imputations"
     return _numbered((name, text) for name, text in facts.items() if text)
+
+
+def _remark(fit: Sequence[Analysis]) -> str:
+    point = fit[0].estimate.point
+    return point.correlation.remark(point.theta) if len(fit) == 1 else ""
 
 
 def _doubts(fit: Sequence[Analysis]) -> Iterator[str]:

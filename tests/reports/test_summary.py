@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import RAT, close, load
 
-from pyqlspack import qls
+from pyqlspack import qls, regression_table
 
 HOSTILE = "<b>&amp;|*_$x$`\\{%#~^[1]\n"
 
@@ -71,3 +71,20 @@ def test_markdown_and_latex_keep_names_as_text(hostile):
     assert r"gz&lt;b&gt;&amp;amp;\|\*\_\$x\$\`\\{%\#\~^\[1\]\\n" in hostile.summary().to_markdown()
     want = r"gz\textless{}b\textgreater{}\&amp;\textbar{}{*}\_\$x\${`}\textbackslash{}\{\%\#\textasciitilde{}"
     assert want in hostile.summary().to_latex()
+
+
+def test_long_names_are_printed_whole(rat):
+    arm, time = "randomised_treatment_allocation", "weeks_since_randomisation"
+    fit = qls(f"bp ~ {arm} * {time}", rat.assign(**{arm: rat.group4, time: rat.time}), "id")
+    lines = repr(fit.summary(level=0.95)).splitlines()
+    assert max(map(len, lines)) <= 80
+    close(float(lines[lines.index(f"{arm}:{time}") + 1].split()[0]), fit.coef().iloc[-1], 1e-3)
+    assert f"{arm} x {time}" in repr(regression_table(fit, fit)).splitlines()
+    ax = fit.plot("forest")
+    ax.figure.canvas.draw()
+    assert ax.get_position().width > 0.5
+    assert ax.get_yticklabels()[-1].get_text().replace("\n", "") == f"{arm}:{time}"
+
+
+def test_a_table_gives_the_unit_of_markovs_alpha(rat_fit):
+    assert f"at the median gap of 15 it gives {rat_fit.alpha.item() ** 15:.3f}" in repr(regression_table(rat_fit))
