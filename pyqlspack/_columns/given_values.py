@@ -43,6 +43,8 @@ def labels_like(given: Sequence[Any], own: pd.Series) -> list[str]:
 def _read_number(given: Any) -> Any:
     if isinstance(given, bool | np.bool_):
         return int(given)
+    if type(given) in (int, float) and abs(given) < 2**53:
+        return given
     value = pd.to_numeric(given, errors="coerce") if isinstance(given, str) else Column([given]).series.iloc[0]
     if not isinstance(value, Real) or isinstance(value, np.timedelta64) or pd.isna(value):
         raise QLSError(f"it needs numbers, not {given!r}.")
