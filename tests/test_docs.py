@@ -1,5 +1,7 @@
 """The README, the manual and the vignettes run, and their generated copies are current."""
 
+import doctest
+import importlib
 import re
 import runpy
 import subprocess
@@ -29,6 +31,16 @@ def test_the_code_on_each_page_runs(page, tmp_path, capsys):
     printed = capsys.readouterr().out
     for shown in re.findall(r"```text\n(Call:.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
         assert steady(shown) in steady(printed)
+
+
+SOURCES = [path for path in sorted((ROOT / "pyqlspack").rglob("*.py")) if ">>>" in path.read_text(encoding="utf-8")]
+
+
+@pytest.mark.parametrize("path", SOURCES, ids=lambda path: path.stem)
+def test_the_examples_in_docstrings(path):
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    found = doctest.testmod(module, optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    assert found.attempted == path.read_text(encoding="utf-8").count(">>> ") and not found.failed
 
 
 def steady(text):
