@@ -87,13 +87,32 @@ class DampedExponential(Structure):
         return alpha[0] ** (gap ** alpha[1])
 
 
+class Rows:
+    """A cluster's frame that remembers its columns, which pandas is slow to hand out."""
+
+    def __init__(self, frame):
+        self.frame, self.columns = frame, {}
+
+    def __getitem__(self, names):
+        if str(names) not in self.columns:
+            self.columns[str(names)] = self.frame[names]
+        return self.columns[str(names)]
+
+    def __len__(self):
+        return len(self.frame)
+
+    def __getattr__(self, name):
+        return getattr(self.frame, name)
+
+
 class Direct:
     """The defining equations, cluster by cluster. `matrix(alpha, rows)` gives a cluster's correlation."""
 
     def __init__(self, data, y, x, matrix, family="gaussian"):
-        self.groups = [rows for _, rows in data.groupby("id")]
-        self.y = [rows[y].to_numpy(float) for rows in self.groups]
-        self.x = [np.column_stack([np.ones(len(rows)), rows[x].to_numpy(float)]) for rows in self.groups]
+        places = data.groupby("id").indices.values()
+        response, design = data[y].to_numpy(float), np.column_stack([np.ones(len(data)), data[x].to_numpy(float)])
+        self.groups = [Rows(data.take(own)) for own in places]
+        self.y, self.x = [response[own] for own in places], [design[own] for own in places]
         self.matrix, self.family = matrix, family
 
     def parts(self, beta):

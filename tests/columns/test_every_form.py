@@ -86,7 +86,8 @@ def attempt(data, formula, subset):
     with warnings.catch_warnings(record=True) as seen, dask.config.set(scheduler="synchronous"):
         warnings.simplefilter("always", QLSWarning)
         try:
-            return qls(formula, data, "id", time="visit", subset=subset), [str(each.message) for each in seen]
+            fit = qls(formula, data, "id", time="visit", subset=subset, tol=1e-3)
+            return fit, [str(each.message) for each in seen]
         except QLSError as error:
             return None, [str(error)]
 

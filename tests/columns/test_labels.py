@@ -104,11 +104,17 @@ def test_marks_for_missing_are_named(formula, data, message):
 @pytest.mark.parametrize("form", [pd.DataFrame, lambda data: dd.from_pandas(data, 2)])
 def test_a_structures_labels_are_checked_as_ids_are(structure, form):
     data = D.assign(ward=np.where(D.t < 2, "A", "B"), half=D.t % 2)
+    options = {"time": None, "correlation": structure, "tol": 1e-2}
     for mark, message in (("a ", "column ward has values that differ only"), ("#N/A", "column ward has the value")):
         with pytest.warns(DataWarning, match=message):
-            fit(data=form(data.assign(ward=data.ward.mask(D.index == 0, mark))), time=None, correlation=structure)
+            fit(
+                data=form(data.assign(ward=data.ward.mask(D.index == 0, mark))),
+                time=None,
+                correlation=structure,
+                tol=1e-2,
+            )
     blank = data.assign(ward=data.ward.mask(D.index == 0, " "))
-    assert fit(data=form(blank), time=None, correlation=structure).nobs == len(D) - 1
+    assert fit(data=form(blank), **options).nobs == len(D) - 1
 
 
 @pytest.mark.parametrize("start", [0, 2**127])

@@ -82,7 +82,8 @@ def parted(data=DATA):
 
 def both(formula="y ~ x + g", data=DATA, method=qls, frame=None, **options):
     with quiet():
-        options = {"id": "id", "time": "time", **options}
+        # Both take the same steps, so a loose tol saves passes and costs no agreement.
+        options = {"id": "id", "time": "time", "tol": 1e-3, **options}
         remote, local = (method(formula, each, **options) for each in (parted(data) if frame is None else frame, data))
     assert list(remote.coef().index) == list(local.coef().index) and remote.nobs == local.nobs
     same_fit(remote, local, 1e-8)
@@ -100,8 +101,7 @@ def both(formula="y ~ x + g", data=DATA, method=qls, frame=None, **options):
     ids=lambda options: str(options["correlation"]),
 )
 def test_equals_the_fit_in_memory(on_cluster, options):
-    # Both take the same steps, so a loose tol saves passes and costs no agreement.
-    remote, local = both(**options, tol=1e-3)
+    remote, local = both(**options)
     assert repr(remote) == repr(local)
 
 
@@ -134,7 +134,7 @@ def test_a_worker_may_restart_in_mid_fit(on_cluster, monkeypatch):
         return add_up(shares)
 
     monkeypatch.setattr(dask_blocks, "add_up", restart_once)
-    both(correlation="markov")
+    both(correlation="markov", tol=1e-6)
     assert len(passes) > 10
 
 
@@ -154,7 +154,7 @@ def test_a_worker_may_restart_in_mid_fit(on_cluster, monkeypatch):
     ids=str,
 )
 def test_every_structure(in_process, structure):
-    remote, local = both(correlation=structure, tol=1e-3)
+    remote, local = both(correlation=structure)
     close(remote.summary().correlation, local.summary().correlation, 1e-6)
 
 
@@ -364,7 +364,7 @@ def test_the_partitions_are_read_as_seldom_as_can_be(in_process, right, data, pa
         return data[data["id"] // 30 == part]
 
     with Callback(pretask=lambda key, *_: names.add(dask.utils.key_split(key))):
-        both(f"y ~ {right}", data, frame=dd.from_map(read, range(4), meta=data.iloc[:0]), tol=1e-3)
+        both(f"y ~ {right}", data, frame=dd.from_map(read, range(4), meta=data.iloc[:0]))
     assert reads.count(3) == passes
     assert {"pyqlspack-read", "pyqlspack-blocks", "pyqlspack-sum"} <= names
 

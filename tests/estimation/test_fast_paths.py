@@ -17,6 +17,8 @@ from pyqlspack._structures.kronecker import Kronecker
 TERMS = ["x", "site", "arm * factor(time)", "C(day, contr.sum)", "x:arm", "x:day", "I(x > 0) * ordered(time)"]
 STRUCTURES = ["ar1", "exchangeable", "markov", "independence", "tridiagonal", "unstructured"]
 OUTCOMES = [("y", "gaussian"), ("count", "poisson"), ("I(1 * (y > 0.5) + (y > 1.5))", "ordinal")]
+# Two paths that take the same steps agree as closely after few as after many.
+LOOSE = 1e-3
 
 
 def working(fit):
@@ -42,7 +44,7 @@ def test_coded_factors_equal_their_dense_columns(seed, monkeypatch):
     for fewest in (np.inf, 0):
         monkeypatch.setattr(design_columns, "_FEWEST_ENTRIES", fewest)
         with quiet():
-            fit = q.qls(formula, data, "id", family, "time", STRUCTURES[seed % 6], draws=3, **options)
+            fit = q.qls(formula, data, "id", family, "time", STRUCTURES[seed % 6], draws=3, tol=LOOSE, **options)
             fits.append(
                 [fit, fit.margins("site").tidy()["std.error"], fit.predict(data), fit.model_matrix(), fit.se("md")]
             )
@@ -71,10 +73,10 @@ def test_a_lattice_equals_whole_matrices(factors, keep, monkeypatch):
     data = simulate(matrix, 25, range(len(matrix)), keep=keep)
     for name, factor, places in zip("abc", factors, np.unravel_index(data["time"], shape)):
         data[name] = places + (rng.uniform(0, 0.5, (25, 4))[data["id"], places] if factor == "markov" else 0)
-    fits = []
+    fits, structure = [], Kronecker(**dict(zip("abc", factors)))
     for suits in (False, True):
         monkeypatch.setattr(Kronecker, "_suits_lattice", lambda *_, suits=suits: suits)
-        fits.append(q.qls("count ~ x", data, "id", "poisson", correlation=Kronecker(**dict(zip("abc", factors)))))
+        fits.append(q.qls("count ~ x", data, "id", "poisson", correlation=structure, tol=LOOSE))
     assert list(map(working, fits)) == ["Product", "Lattice"]
     same_fit(*fits)
     close(*(fit.se("md") for fit in fits))

@@ -5,7 +5,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Direct, close, memory_under, quiet, same_fit
+from helpers import Direct, Rows, close, memory_under, quiet, same_fit
 
 import pyqlspack as q
 from pyqlspack import Nested, QLSError, gee, qls
@@ -46,9 +46,9 @@ def test_definiteness_is_judged_as_by_eigenvalues():
     correlation = (
         model := qls("y ~ x", DATA.query("id < 3"), "id", correlation=Nested(*LEVELS))._analysis.estimate.model
     ).correlation
-    verdicts = []
+    verdicts, clusters = [], [Rows(rows) for _, rows in DATA.query("id < 3").groupby("id")]
     for alpha in np.random.default_rng(0).uniform(-0.3, 0.6, (200, 4)):
-        least = min(np.linalg.eigvalsh(matrix(alpha, rows))[0] for _, rows in DATA.query("id < 3").groupby("id"))
+        least = min(np.linalg.eigvalsh(matrix(alpha, rows))[0] for rows in clusters)
         verdicts.append(least > 0.01)
         assert verdicts[-1] == (not correlation.count_below(alpha, 0.01, model.blocks.items[0].layout))
     assert 20 < sum(verdicts) < 180

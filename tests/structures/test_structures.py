@@ -93,7 +93,7 @@ def test_kronecker(keep, last):
     structure = Kronecker(person="exchangeable", site="tridiagonal", day=last)
 
     def matrix(a, rows):
-        steps = gaps(rows, "day") if last == "markov" else gaps(rows.assign(k=rows["time"] % 3), "k")
+        steps = gaps(rows, "day") if last == "markov" else gaps({"k": rows["time"] % 3}, "k")
         sites = gaps(rows, "site")
         return np.where(gaps(rows, "person") == 0, 1, a[0]) * ((sites == 0) + a[1] * (sites == 10)) * a[2] ** steps
 
