@@ -11,7 +11,9 @@ import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._columns.frames import Frame
+from .._columns.values import Factor, numbers
 from .._errors import DataWarning, QLSError, listing, suggest
+from .._formula.evaluator import Evaluator
 from .._formula.tree import Attached, Name
 from .._model_frame.request import read_request, title
 from .._options.options import Options
@@ -45,7 +47,7 @@ def plan_from(analysis: Analysis, data: Any, changes: Mapping[str, Any], namespa
     namespace = {**namespace, **request.environment.captured()}
     options = Options.read("qls", formula=formula, data=table.assign(**{name: 0.5}), family=point.family, **given)
     table = table.assign(**{name: _means(analysis, options, namespace, coef)})
-    keeps_alpha = not changes.keys() & {"alpha", "correlation"} and len(analysis.alpha) > 0
+    keeps_alpha = not changes.keys() & {"alpha", "correlation"}
     study = suppose(
         options.changed(data=table),
         table,
@@ -55,10 +57,26 @@ def plan_from(analysis: Analysis, data: Any, changes: Mapping[str, Any], namespa
         shares=changes.get("shares"),
         retention=changes.get("retention"),
     )
+    if data is not None:
+        _refuse_relearnt(analysis, study, keeps_alpha)
     if keeps_alpha:
         refuse_other_clock(analysis, study)
     doubts = _doubts(analysis, study, has_new_rows=data is not None, keeps_alpha=keeps_alpha)
     return _with_the_fits_coefficients(study.noting(doubts), dict(zip(analysis.coefficients.names, coef)))
+
+
+def _refuse_relearnt(analysis: Analysis, study: Study, keeps_alpha: bool) -> None:
+    """The scale and alpha belong to the fit's weights and times, which `w / mean(w)` would not give on other rows."""
+    request, frame = study.source.request, study.options.data
+    as_fitted, anew = analysis.new_rows.evaluator(frame), Evaluator(frame, request.environment, {})
+    for node in filter(None, [request.extras.get("weights"), *(request.times if keeps_alpha else ())]):
+        if isinstance(node, Name) or isinstance(value := anew.variable(node), Factor):
+            continue
+        if not np.allclose(numbers(value), numbers(as_fitted.variable(node)), 1e-9, 0):
+            raise QLSError(
+                f"{node} learns from the data, and would mean something else on the plan's rows. Compute it as a "
+                "column, or write it with fixed numbers, and refit."
+            )
 
 
 def _doubts(analysis: Analysis, study: Study, *, has_new_rows: bool, keeps_alpha: bool) -> Iterator[DataWarning]:
@@ -66,6 +84,8 @@ def _doubts(analysis: Analysis, study: Study, *, has_new_rows: bool, keeps_alpha
         yield from doubt_spacing(analysis, study)
     if has_new_rows and not analysis.estimate.model.panel.ties.rows:
         yield from doubt_merged_kinds(study)
+    if keeps_alpha and analysis.estimate.at_boundary:
+        yield DataWarning("The fit's alpha is at a boundary, and so is poor ground for a plan. Try others as alpha=.")
     if analysis.options.dropout is not None:
         yield DataWarning(
             "A plan has no weights for dropout, and supposes that clusters leave completely at random, as retention= "

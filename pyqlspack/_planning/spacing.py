@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from .._analysis.analysis import Analysis
 from .._clusters import MOST_VISITS, Clusters
 from .._correlation.protocols.panel import Axis, Need, Panel
+from .._data.source import Source
 from .._display.digits import format_label
-from .._errors import DataWarning, QLSError
-from .._model_frame.request import Request, title
+from .._errors import DataWarning, QLSError, listing
+from .._model_frame.request import title
 from .._sums import Distinct
 from .._types import Array
 from .study import Study
@@ -22,18 +24,34 @@ _STRETCH = 1.4
 
 def refuse_other_clock(analysis: Analysis, study: Study) -> None:
     """Refuse times from another column, or of another kind, whose unit cannot be known to be the fit's."""
-    own = _clocks(analysis.source.request, analysis.estimate.model.panel)
-    planned = _clocks(study.source.request, study.model.panel)
-    if own and own != planned:
+    model = analysis.estimate.model
+    if model.spec.structure._matches_times and not len(analysis.alpha):
+        if (times := _labels(model.panel)) != _labels(study.model.panel):
+            known = f"the times {listing(times, 12)}" if times else "the order of the rows"
+            raise QLSError(f"The fit's matrix is for {known}. Give correlation= for the plan's own times.")
+        return
+    own, planned = _clocks(analysis.source), _clocks(study.source)
+    if own != planned and (own or model.correlation.depends_on_gaps):
         raise QLSError(
-            f"The fit's alpha is for {' and '.join(own)}, but the plan has {' and '.join(planned) or 'no time'}. "
+            f"The fit's alpha is for {own or 'the order of the rows'}, but the plan has {planned or 'no time'}. "
             "Give alpha= for the plan's own times, or refit with the same column."
         )
 
 
-def _clocks(request: Request, panel: Panel) -> list[str]:
-    timed = {title(each.node) for each in request.axes if each.need in (Need.ORDER, Need.DISTANCE)}
-    return [f"the {axis.holds} in {axis.name!r}" for axis in panel.axes if axis.name in timed]
+def _clocks(source: Source) -> str:
+    def kind(axis: Axis) -> str:
+        name = axis.name
+        is_duration = name in source.names and source.sum_used(
+            [name], lambda rows: int(rows.read(name).series.dtype.kind == "m")
+        )
+        return "durations" if is_duration else axis.holds
+
+    timed = {title(each.node) for each in source.request.axes if each.need in (Need.ORDER, Need.DISTANCE)}
+    return " and ".join(f"the {kind(axis)} in {axis.name!r}" for axis in source.description.axes if axis.name in timed)
+
+
+def _labels(panel: Panel) -> list[Any]:
+    return [panel.time_label(each) for each in _levels(panel, 0)] if panel.axes else []
 
 
 def doubt_spacing(analysis: Analysis, study: Study) -> Iterator[DataWarning]:
@@ -41,11 +59,24 @@ def doubt_spacing(analysis: Analysis, study: Study) -> Iterator[DataWarning]:
     structure, own, planned = study.options.correlation, analysis.estimate.model.panel, study.model.panel
     if structure._counts_places and own.axes:
         yield from _doubt_lags(own, planned, 0, _schedule(own), *_neighbours(study.block.clusters))
+    elif not structure._columns() and study.point.correlation.depends_on_gaps:
+        yield from _doubt_numbering(own, planned)
     for place, need in enumerate(structure._columns().values()):
         if need is Need.ORDER:
             levels = _levels(planned, place)
             ends = np.array([levels[:-1], levels[1:]])
             yield from _doubt_lags(own, planned, place, _levels(own, place), ends, np.ones(len(levels) - 1))
+
+
+def _doubt_numbering(own: Panel, planned: Panel) -> Iterator[DataWarning]:
+    if not own.axes or own.axes[0].holds != "labels":
+        return
+    fitted, labels = _labels(own), _labels(planned)
+    if labels != fitted[: len(labels)]:
+        yield DataWarning(
+            f"The structure reads the labels in {own.axes[0].name!r} as 1, 2 and so on, which are {listing(fitted)} in "
+            f"the fit but {listing(labels)} in the plan. Give alpha= for the plan's times, or refit with numbers."
+        )
 
 
 def _doubt_lags(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,15 +12,24 @@ from .._correlation.forms.dense import Dense
 from .._correlation.forms.inversion import is_positive_definite
 from .._correlation.protocols.panel import Panel
 from .._correlation.structure import Structure
-from .._errors import QLSError
+from .._errors import QLSError, listing
 from .._public import public
 from .._types import Array
 
 
 class _Known(Dense):
-    def __init__(self, matrix: Array, times: Array) -> None:
+    def __init__(self, matrix: Array, times: Array, misplaced: Sequence[str]) -> None:
+        """`misplaced` are the times that label another row than their own."""
         super().__init__((), np.empty(0))
-        self.matrix, self.times = matrix, times
+        self.matrix, self.times, self.misplaced = matrix, times, misplaced
+
+    def doubt(self) -> str:
+        if not self.misplaced:
+            return ""
+        return (
+            f"Fixed's labels are not the data's times, so its rows are taken in order, and those labelled "
+            f"{listing(self.misplaced)} stand for other times. Label it by the times, or give it as an array."
+        )
 
     def coordinates(self, clusters: Clusters) -> Array:
         return np.searchsorted(self.times, clusters.times)[None]
@@ -35,7 +46,7 @@ class Fixed(Structure):
     matrix : array_like
         Positive definite, with one row for each distinct time, in rising order. A cluster that missed a visit takes
         the submatrix. Without `time`, a cluster of n rows takes the first n rows and columns. A DataFrame
-        labelled by the times is matched by label.
+        whose labels are exactly the times is matched by label, and any other in order.
     """
 
     name = "fixed"
@@ -55,6 +66,8 @@ class Fixed(Structure):
             raise QLSError("Fixed's matrix is not positive definite. Shrink its correlations towards 0.")
         self._matrix = (known + known.T) / 2
         self._labels = [str(label) for label in getattr(matrix, "columns", ())]
+        # A frame that was given no labels has its places for them.
+        self._has_own_labels = self._labels != [str(place) for place in range(len(known))]
 
     def __repr__(self) -> str:
         return f"Fixed(<{len(self._matrix)} by {len(self._matrix)}>)"
@@ -77,4 +90,6 @@ class Fixed(Structure):
         labels = [str(panel.time_label(time)) for time in times.values]
         is_labelled = panel.axes and sorted(labels) == sorted(self._labels)
         order = [self._labels.index(label) for label in labels] if is_labelled else range(size)
-        return _Known(self._matrix[np.ix_(order, order)], times.values)
+        claimed = [self._labels[place] for place in order] if panel.axes and self._labels else []
+        misplaced = [own for own, time in zip(claimed, labels) if self._has_own_labels and time != own in labels]
+        return _Known(self._matrix[np.ix_(order, order)], times.values, misplaced)

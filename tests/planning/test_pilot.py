@@ -1,12 +1,14 @@
 """A fit's numbers keep their meaning in its plan, or the plan says that they do not."""
 
+import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ar1, close, load, simulate
+from helpers import DampedExponential, ar1, close, load, simulate
 from scipy import stats
 
-from pyqlspack import DataWarning, Kronecker, QLSError, expand_grid, plan, qls
+from pyqlspack import DataWarning, Fixed, Kronecker, QLSError, expand_grid, plan, qls
 
 PILOT = simulate(ar1(0.6, 5), 60, range(5), keep=0.9).assign(
     arm=lambda d: d.id % 2,
@@ -56,6 +58,53 @@ def test_alpha_is_not_carried_to_another_unit(structure):
         fit.plan(at(0, 1, 2), id="arm", time="time")
     with pytest.raises(QLSError, match="the plan has the numbers in 'date'"):
         fit.plan(at(0, 1, 2).assign(date=lambda d: d.time), id="arm")
+
+
+def test_durations_and_row_order_are_other_units_too():
+    fit = qls("y ~ arm", PILOT, "id", time="time", correlation="markov")
+    with pytest.raises(QLSError, match="the plan has the durations in 'time'"):
+        fit.plan(at(0, 1).assign(time=lambda d: pd.to_timedelta(d.time, "D")), id="arm")
+    with pytest.raises(QLSError, match="for the order of the rows"):
+        qls("y ~ arm", PILOT, "id", correlation=DampedExponential()).plan(at(0, 2, 4), id="arm", time="time")
+
+
+def test_your_own_structure_on_other_labels_is_warned_of():
+    fit = qls("y ~ arm", PILOT, "id", time="visit", correlation=DampedExponential())
+    with pytest.warns(DataWarning, match="in the fit but 'a', 'c', 'e' in the plan"):
+        fit.plan(at(0, 2, 4), id="arm")
+    assert "Warning" not in repr(fit.plan(at(0, 1, 2), id="arm"))
+
+
+@pytest.mark.parametrize("text", ["time / max(time)", "scale(time)", "as.numeric(factor(time))", "time / sd(time)"])
+def test_times_and_weights_that_learn_from_the_data_are_refused(text):
+    for options in ({"time": text, "correlation": "markov"}, {"time": "time", "weights": f"3 + {text}"}):
+        with pytest.raises(QLSError, match="learns from the data"):
+            qls("y ~ arm", PILOT, "id", **options).plan(at(0, 2), id="arm")
+
+
+def test_times_and_weights_may_be_expressions_of_each_row():
+    fits = [
+        qls("y ~ arm", PILOT, "id", correlation="markov", **options)
+        for options in ({"time": "time"}, {"time": "7 * time + 1", "weights": "log(w)"})
+    ]
+    close(*(fit.plan(at(0, 2), id="arm").power("arm", 50).power for fit in fits))
+
+
+def test_a_fixed_matrix_belongs_to_its_times():
+    labelled = Fixed(pd.DataFrame(ar1(0.5, 5), range(1, 6), range(1, 6)))
+    with pytest.warns(match="those labelled '1', '2', '3', '4' stand for other times"):
+        qls("y ~ arm", PILOT, "id", time="time", correlation=labelled)
+    fit = qls("y ~ arm", PILOT.assign(time=PILOT.time + 1), "id", time="time", correlation=labelled)
+    with pytest.raises(QLSError, match="is for the times '1', '2', '3', '4', '5'"):
+        fit.plan(expand_grid(arm=[0, 1], time=range(2, 7)), id="arm")
+    assert "Warning" not in repr(fit.plan(expand_grid(arm=[0, 1], time=range(1, 6)), id="arm"))
+
+
+def test_an_alpha_at_its_boundary_is_warned_of():
+    with pytest.warns(match="boundary|held"):
+        fit = qls("y ~ arm", PILOT.query("time < 2"), "id", time="time", correlation="decay")
+    with pytest.warns(DataWarning, match="at a boundary"):
+        fit.plan(expand_grid(arm=[0, 1], time=[0, 2, 50]), id="arm")
 
 
 def test_an_unstructured_fit_serves_any_of_its_own_times():
@@ -114,3 +163,10 @@ def test_shares_that_decide_the_sample_size_are_warned_of():
     with pytest.warns(DataWarning, match=f"multiples of 100 clusters, and by formula {enough} would"):
         assert size([0.33, 0.67]) == 200
     assert size([1, 2]) == 144
+
+
+def test_a_fit_on_dask_gives_the_same_warning():
+    with dask.config.set(scheduler="synchronous"):
+        fit = qls("y ~ arm", dd.from_pandas(PILOT, 2), "id", time="loose", waves="time", tol=1e-3)
+        with pytest.warns(DataWarning, match="not spaced as the fit's"):
+            fit.plan(at(0, 4), id="arm")
