@@ -108,8 +108,12 @@ def _text_table(table: Table) -> str:
     widths = table.widths
     widest = max(range(table.labels), key=widths.__getitem__)
     room = WIDTH - sum(widths) + widths[widest]
-    table, names = _lift(table, widest, room if room >= _NARROWEST else 2 * _NARROWEST)
-    return "\n\n".join(_with_names(table.with_columns(places).draw("plain"), names) for places in _panels(table))
+    room = room if room >= _NARROWEST else 2 * _NARROWEST
+    (table, names), heading = _lift(table, widest, room), table.headings[widest]
+    above = textwrap.fill(heading, WIDTH) + "\n" if len(heading) > max(room, 2 * _NARROWEST) else ""
+    table.headings[widest] = "" if above else heading
+    panels = (table.with_columns(places).draw("plain") for places in _panels(table))
+    return "\n\n".join(above + _with_names(each, names) for each in panels)
 
 
 def _lift(table: Table, column: int, room: int) -> tuple[Table, list[str]]:

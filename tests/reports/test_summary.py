@@ -88,3 +88,11 @@ def test_long_names_are_printed_whole(rat):
 
 def test_a_table_gives_the_unit_of_markovs_alpha(rat_fit):
     assert f"at the median gap of 15 it gives {rat_fit.alpha.item() ** 15:.3f}" in repr(regression_table(rat_fit))
+
+
+def test_a_long_heading_stands_above_its_table(rat):
+    name = "allocation_" * 6 + "arm"
+    means = qls(f"bp ~ factor({name})", rat.assign(**{name: rat.group}), "id").emmeans(name)
+    lines = repr(means).splitlines()
+    assert max(map(len, lines)) <= 80 and lines[0] == name
+    close([float(line.split()[1]) for line in lines[2:6]], means.tidy()["estimate"], 1e-3)
