@@ -202,7 +202,7 @@ def _matched_to_means(study: Study) -> Study:
         f"The formula cannot give the expected means of {count(int(is_off.sum()), 'row')}, and misses by up to "
         f"{misses.max():.3g}. The plan supposes the nearest that it can give. Add terms if the difference matters."
     )
-    return replace(study, point=found.point, notices=study.notices + (notice,) * bool(is_off.any()))
+    return replace(study, point=found.point).noting([notice] if is_off.any() else [])
 
 
 def _is_inside(study: Study) -> bool:

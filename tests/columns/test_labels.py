@@ -107,12 +107,7 @@ def test_a_structures_labels_are_checked_as_ids_are(structure, form):
     options = {"time": None, "correlation": structure, "tol": 1e-2}
     for mark, message in (("a ", "column ward has values that differ only"), ("#N/A", "column ward has the value")):
         with pytest.warns(DataWarning, match=message):
-            fit(
-                data=form(data.assign(ward=data.ward.mask(D.index == 0, mark))),
-                time=None,
-                correlation=structure,
-                tol=1e-2,
-            )
+            fit(data=form(data.assign(ward=data.ward.mask(D.index == 0, mark))), **options)
     blank = data.assign(ward=data.ward.mask(D.index == 0, " "))
     assert fit(data=form(blank), **options).nobs == len(D) - 1
 
